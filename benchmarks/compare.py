@@ -19,8 +19,8 @@ from benchmarks.peers.coded import Csec
 from benchmarks.peers.dasks import DaskArray, DaskFutures
 from benchmarks.peers.ranks import Mpi, NumPy
 from benchmarks.rig import Rig
-from csec.arrays import Array
-from csec.text import format_size
+from csec.common.arrays import Array
+from csec.common.text import format_size
 
 WORKERS, DISTURBED_WORKERS = 4, 6
 BLOCK_WIDTH = 16

@@ -4,7 +4,7 @@ import logging
 import signal
 from pathlib import Path
 
-from csec.arrays import values_of
+from csec.common.arrays import values_of
 from worker_service import __main__, program, shards
 
 

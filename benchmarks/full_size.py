@@ -9,7 +9,7 @@ import scipy.linalg
 import csec
 from benchmarks.measuring import metric, print_machine, print_table, random_file, timed
 from benchmarks.rig import Rig
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 WORKERS, THRESHOLD = 20, 10
 

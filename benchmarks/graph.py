@@ -7,9 +7,9 @@ from scipy import sparse
 import csec
 from benchmarks.measuring import memory_of, print_machine, print_table, require_close, timed
 from benchmarks.rig import Rig
-from csec.arrays import Array, size_of
 from csec.coding.encode import encode_rows
-from csec.text import format_size
+from csec.common.arrays import Array, size_of
+from csec.common.text import format_size
 
 EDGES_A_NODE, DAMPING = 10, 0.85
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
-from csec import machine
-from csec.arrays import Array
-from csec.text import format_size
+from csec.common.arrays import Array
+from csec.common.text import format_size
+from csec.host import machine
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

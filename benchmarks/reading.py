@@ -24,7 +24,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 from scipy import sparse
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.formats import read_matrix
 
 ENTRIES_A_ROW = 10

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from csec.arrays import Array
 from csec.coding.checking import Projection
+from csec.common.arrays import Array
 from master_service.storage.records import Coding, Dimensions
 from master_service.storage.survey import Survey
 

@@ -14,8 +14,8 @@ import psutil
 
 import csec
 from benchmarks.rig import Rig
-from csec.arrays import Array
 from csec.client.processes import Process
+from csec.common.arrays import Array
 from csec.schedule import POLICIES
 
 _SIDE = 512

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import lsqr
 
 import csec
 from benchmarks.measuring import print_machine, print_table, require_close, timed
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 _TRANSPOSE_SHAPES = [
     (1_000_000, 32),

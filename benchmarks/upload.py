@@ -21,9 +21,9 @@ from benchmarks.measuring import (
 )
 from benchmarks.peers.bare import start_server
 from benchmarks.rig import Rig
-from csec.arrays import Array
-from csec.files import bytes_of
-from csec.text import format_size
+from csec.common.arrays import Array
+from csec.common.text import format_size
+from csec.host.files import bytes_of
 from csec.transport.tensors import FRAGMENT_BYTES
 
 COLUMNS, WORKERS, THRESHOLD = 16_384, 4, 2

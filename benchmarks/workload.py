@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 import csec
-from csec.arrays import Array, Block, is_dense
+from csec.common.arrays import Array, Block, is_dense
 from csec.schedule import POLICIES
 
 THRESHOLD = 3

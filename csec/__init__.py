@@ -1,11 +1,14 @@
 """Coded, elastic matrix products on machines that differ in speed, stall and vanish.
 
-The names here are the public interface. The modules behind them are private, and may change.
+The names here are the public interface. The modules beside this one define its values: errors,
+specs, results, statuses and limits. Every package below it but `csec.v1` is private.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from csec._moved import MovedModules
 from csec.errors import (
     AccessError,
     ConflictError,
@@ -66,6 +69,8 @@ __all__ = [
     "UnavailableError",
     "WorkerInfo",
 ]
+
+sys.meta_path.append(MovedModules())
 
 # These load SciPy, which a worker should not wait for, so they are imported on first use.
 _MODULES = {

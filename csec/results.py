@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

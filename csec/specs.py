@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from csec import results
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.errors import InputError
 
 Result = TypeVar("Result", bound=results.JobResult, covariant=True)

@@ -1,11 +1,11 @@
 """The entry point of csec-master."""
 
-from csec.startup import start_service
+from csec.host.startup import start_service
 
 
 def main() -> None:
     start_service()
-    from csec import service
+    from csec.host import service
     from master_service.program import command
 
     service.run(command, "csec-master")

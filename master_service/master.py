@@ -4,8 +4,8 @@ import asyncio
 import time
 from pathlib import Path
 
-from csec import files
 from csec.errors import StorageError
+from csec.host import files
 from master_service.cluster.placement import Placement
 from master_service.cluster.roster import TICK_SECONDS, Roster
 from master_service.jobs.runner import Runner

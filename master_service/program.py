@@ -12,8 +12,8 @@ import click
 import uvloop
 from threadpoolctl import threadpool_limits
 
-from csec import files, service
-from csec.service import flag
+from csec.host import files, service
+from csec.host.service import flag
 from csec.transport.channels import DEFAULT_ADDRESS, Credentials, read_token
 from master_service.api.access import Access
 from master_service.api.http import serve_http

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from csec.arrays import Array, Block, is_dense
+from csec.common.arrays import Array, Block, is_dense
 from worker_service import kernels
 from worker_service.shards import ShardStore
 from worker_service.throttle import Throttle

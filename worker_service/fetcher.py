@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 
 import grpc
 
-from csec.arrays import Block
+from csec.common.arrays import Block
+from csec.common.text import format_size
 from csec.errors import Error
-from csec.text import format_size
 from csec.transport.blocks import read_block
 from csec.transport.channels import Credentials
 from csec.transport.status import error_for

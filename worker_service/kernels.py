@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csec.arrays import Array, Block, is_dense
+from csec.common.arrays import Array, Block, is_dense
 
 
 def bytes_in(shard: Block, rows: range) -> int:

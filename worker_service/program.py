@@ -13,10 +13,10 @@ from pathlib import Path
 import click
 from threadpoolctl import threadpool_limits
 
-from csec import files, machine, service
+from csec.common.text import check_name, format_size, parse_size
 from csec.errors import InputError
-from csec.service import flag
-from csec.text import check_name, format_size, parse_size
+from csec.host import files, machine, service
+from csec.host.service import flag
 from csec.transport.channels import DEFAULT_ADDRESS, Credentials, read_token, split_address
 from worker_service.link import Link
 from worker_service.session import Worker

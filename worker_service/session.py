@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import grpc
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.errors import UnavailableError
 from csec.transport.channels import Credentials
 from csec.transport.status import error_for

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csec import files
-from csec.arrays import Array, Block, is_dense
+from csec.common.arrays import Array, Block, is_dense
 from csec.errors import StorageError
+from csec.host import files
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.paper.fleet import POWER_SPEEDS, REGRESSION_SPEEDS
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 Multiply = Callable[[Array, bool], Array]
 """Takes an operand, and whether to transpose the matrix."""

@@ -12,7 +12,7 @@ import csec
 from benchmarks.measuring import require_close, timed
 from benchmarks.paper.applications import Application
 from benchmarks.paper.fleet import ELASTIC, EVERYONE, STABLE_TEN, STABLE_TWELVE, THRESHOLD, Fleet
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 
 class Design(NamedTuple):

@@ -9,8 +9,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 import csec
 from benchmarks.rig import Rig
 from benchmarks.slowable_worker import SLOWDOWN
-from csec.arrays import Array
 from csec.assignment import optimal_loads
+from csec.common.arrays import Array
 
 THRESHOLD = 10
 SHARD_SECONDS = 1.0

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import memory_of
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 
 class Peer:

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.peers import Peer, share_of
 from benchmarks.rig import Rig
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 OPTIONS = [("grpc.enable_http_proxy", 0), ("grpc.max_receive_message_length", -1)]
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from benchmarks.peers import Peer
 from benchmarks.rig import Rig
-from csec import machine
-from csec.arrays import Array
+from csec.common.arrays import Array
+from csec.host import machine
 
 
 class Csec(Peer):

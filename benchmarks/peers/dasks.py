@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.peers import Peer, pause, share_of
 from benchmarks.rig import Rig, steady_port
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 _LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 _WORKER = ("--nthreads", 1, "--no-nanny", "--memory-limit", 0)

@@ -16,8 +16,8 @@ import numpy as np
 
 from benchmarks.peers import Peer, pause, share_of
 from benchmarks.rig import Rig
-from csec import machine
-from csec.arrays import Array
+from csec.common.arrays import Array
+from csec.host import machine
 
 
 class _Remote(Peer):

@@ -3,10 +3,10 @@
 import signal
 from typing import NoReturn
 
-from csec import service
 from csec.cli.program import command
 from csec.cli.streams import prepare_streams
-from csec.startup import quiet_grpc
+from csec.host import service
+from csec.host.startup import quiet_grpc
 
 
 def main() -> NoReturn:

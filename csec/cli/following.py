@@ -10,8 +10,8 @@ from rich.text import Text
 
 from csec.cli.terminal import format_residual, note, progress_console
 from csec.client.job import Job
+from csec.common.text import printable
 from csec.info import JobStatus
-from csec.text import printable
 
 # Often enough to show that a long job is alive, and seldom enough to keep a log readable.
 _NOTE_SECONDS = 10.0

@@ -16,10 +16,10 @@ from csec.client.job import Job
 from csec.client.local import LocalCluster
 from csec.client.matrix import Matrix
 from csec.client.waiting import wait_until
+from csec.common.text import counted, printable
 from csec.errors import ConflictError, Error, InputError, NotFoundError, UnavailableError
 from csec.results import JobResult
 from csec.specs import JobSpec
-from csec.text import counted, printable
 
 _Prepared: TypeAlias = tuple[Client, JobSpec[JobResult]]
 

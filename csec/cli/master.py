@@ -5,7 +5,7 @@ from click.core import ParameterSource
 
 from csec.cli.flags import Decorator, together
 from csec.client.client import Client
-from csec.service import flag
+from csec.host.service import flag
 from csec.transport.channels import DEFAULT_ADDRESS, read_token
 
 

@@ -10,9 +10,9 @@ import click
 from csec.cli.flags import json_flag
 from csec.cli.master import connect, master_flags
 from csec.cli.terminal import note, print_json, print_table
+from csec.common.text import format_size
 from csec.errors import NotFoundError
 from csec.info import MatrixInfo
-from csec.text import format_size
 
 
 @click.group("matrices", invoke_without_command=True)

@@ -8,8 +8,8 @@ from csec import formats, results
 from csec.cli import plot
 from csec.cli.report import print_result
 from csec.cli.terminal import format_residual, note, print_json
+from csec.common.text import counted
 from csec.info import JobStatus
-from csec.text import counted
 
 _NOT_CONVERGED = 3
 # These can be as large as the matrix, so only --out gives them.

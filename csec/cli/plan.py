@@ -13,9 +13,9 @@ from rich.table import Table
 
 from csec import limits
 from csec.assignment import Plan, make_plan
+from csec.common.text import counted
 from csec.errors import InputError, LimitError
 from csec.schedule import POLICIES
-from csec.text import counted
 
 # Far beyond any unit of speed, and narrow enough that every time is a finite float.
 _SLOWEST, _FASTEST = 1e-15, 1e15

@@ -5,10 +5,10 @@ import math
 import warnings
 from pathlib import Path
 
+from csec.common.text import printable
 from csec.errors import InputError
 from csec.formats.writing import check_writable
 from csec.info import JobStatus
-from csec.text import printable
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 

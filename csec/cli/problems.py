@@ -9,9 +9,9 @@ import numpy as np
 from csec import formats
 from csec.cli.terminal import note
 from csec.client.matrix import Matrix
+from csec.common.operator import Operator
 from csec.formats.source import Notes
 from csec.formats.tables import Choice
-from csec.operator import Operator
 from csec.results import JobResult
 from csec.specs import SPECS, JobSpec, RegressionSpec
 

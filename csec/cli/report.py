@@ -4,9 +4,9 @@ import click
 import numpy as np
 
 from csec import results
-from csec.arrays import Array
 from csec.cli.terminal import format_residual, print_table
-from csec.text import counted
+from csec.common.arrays import Array
+from csec.common.text import counted
 
 _VECTOR_ENTRIES = 6
 _TOP_NODES = 10

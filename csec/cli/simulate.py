@@ -21,9 +21,9 @@ from rich.progress import track
 from rich.table import Column, Table
 
 from csec.cli.plan import parse_speeds
+from csec.common.text import counted
 from csec.errors import Error, InputError
 from csec.schedule import POLICIES
-from csec.text import counted
 
 Record: TypeAlias = dict[str, Any]
 F = TypeVar("F", bound=Callable[..., Any])

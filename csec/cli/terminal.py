@@ -8,8 +8,8 @@ import click
 from rich.cells import cell_len
 from rich.console import Console
 
+from csec.common.text import printable
 from csec.formats import to_json
-from csec.text import printable
 
 
 def note(*sentences: str) -> None:

@@ -9,7 +9,7 @@ from csec.cli.flags import json_flag, table_flags, threshold_flag
 from csec.cli.master import connect, master_flags
 from csec.cli.matrices import matrix_fields, print_matrices
 from csec.cli.terminal import print_json
-from csec.text import check_name
+from csec.common.text import check_name
 
 
 @click.command("upload")

@@ -7,8 +7,8 @@ import click
 from csec.cli.flags import json_flag
 from csec.cli.master import connect, master_flags
 from csec.cli.terminal import note, print_json, print_table
+from csec.common.text import format_size
 from csec.info import WorkerInfo
-from csec.text import format_size
 
 
 @click.group("workers", invoke_without_command=True)

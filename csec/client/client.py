@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import Any, Literal, Self
 
-from csec import fields, limits
-from csec.arrays import pack_text
+from csec import limits
 from csec.client.connection import Connection
 from csec.client.job import Job
 from csec.client.matrix import Matrix
@@ -15,11 +14,13 @@ from csec.client.progress import upload_progress
 from csec.client.registry import LOCAL_CLUSTERS
 from csec.client.sources import Source
 from csec.client.waiting import wait_until
+from csec.common import fields
+from csec.common.arrays import pack_text
+from csec.common.text import check_name, counted
 from csec.errors import InputError, LimitError
 from csec.info import WorkerInfo
 from csec.schedule import Schedule
 from csec.specs import JobSpec, Result
-from csec.text import check_name, counted
 from csec.transport import messages
 from csec.transport.blocks import attach_block
 from csec.transport.channels import Credentials, PathLike

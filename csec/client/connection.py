@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import grpc
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.errors import AccessError, Error, NotFoundError, TimedOutError, UnavailableError
 from csec.transport.channels import Credentials
 from csec.transport.status import error_for

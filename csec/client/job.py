@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from typing import Generic, cast
 
-from csec import fields
 from csec.client.connection import Connection
 from csec.client.waiting import deadline_after
+from csec.common import fields
 from csec.errors import JobError, TimedOutError, UnavailableError
 from csec.info import JobStatus
 from csec.specs import Result

@@ -8,10 +8,11 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Self
 
-from csec import limits, machine
+from csec import limits
 from csec.client.processes import Process, ProcessGroup
 from csec.client.registry import LOCAL_CLUSTERS, Entry
 from csec.errors import Error, InputError
+from csec.host import machine
 from csec.transport.channels import PathLike
 
 

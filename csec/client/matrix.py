@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from csec.arrays import Array, unpack_text
 from csec.client.connection import Connection
 from csec.client.waiting import wait_until
+from csec.common.arrays import Array, unpack_text
+from csec.common.operator import Operator
+from csec.common.text import counted
 from csec.errors import NotFoundError
 from csec.info import MatrixInfo
-from csec.operator import Operator
 from csec.schedule import Schedule
-from csec.text import counted
 from csec.transport import messages
 from csec.v1 import client_pb2 as pb
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from csec import formats, limits
-from csec.arrays import Block, as_numbers, number_type
+from csec.common.arrays import Block, as_numbers, number_type
 from csec.errors import InputError, LimitError
 
 _BLOCK_BYTES = 2 << 20

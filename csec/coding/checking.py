@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 _DOUBLE = np.finfo(np.float64)
 _CHUNK = 1 << 15  # rows of |w| at a time: small enough to stay in cache

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 # The most that decoding may amplify rounding errors, by precision. These keep about twelve digits
 # of float64 and four and a half of float32; a few groups in a hundred need one more answer.

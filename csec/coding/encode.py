@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from csec.arrays import Array, Block, is_dense
 from csec.coding.scaling import scale_columns, scale_rows
+from csec.common.arrays import Array, Block, is_dense
 
 
 def coded_length(length: int, threshold: int) -> int:

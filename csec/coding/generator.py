@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 _CANDIDATES = 32
 _SUBSETS = 128

@@ -7,7 +7,7 @@ brought near 1 before it is coded, and its result is scaled back after decoding.
 import numpy as np
 from numpy.typing import DTypeLike
 
-from csec.arrays import Array, Block, is_dense
+from csec.common.arrays import Array, Block, is_dense
 
 
 def largest(magnitudes: Block, axis: int) -> Array:

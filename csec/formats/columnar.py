@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.formats.dataset import column_title
 from csec.formats.faults import Fault, decoding, shown
 from csec.formats.lines import Strings, trimmed

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.formats import columnar, edge_list, graphs, hdf5, libsvm, matlab, matrix_market, npy
 from csec.formats.cells import SAMPLE_LINES
 from csec.formats.columnar import ColumnarTable

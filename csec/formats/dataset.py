@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from csec.common.text import counted
 from csec.errors import InputError
 from csec.formats.faults import listed, shown
-from csec.text import counted
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from csec.arrays import Array
+from csec.common.arrays import Array
+from csec.common.text import counted
 from csec.formats.cells import SAMPLE_LINES, SEPARATORS, split_rows, without_blank_rows
 from csec.formats.dataset import column_title
 from csec.formats.faults import Fault, shown
@@ -13,7 +14,6 @@ from csec.formats.lines import Lines, Rows, Strings, first_lines, matches, read_
 from csec.formats.numbers import NumberReader, are_missing, is_word
 from csec.formats.source import Source
 from csec.formats.tables import Batch, Table
-from csec.text import counted
 
 
 class DelimitedTable(Table):

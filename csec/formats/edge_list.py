@@ -8,6 +8,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from csec.common.text import counted
 from csec.formats.cells import SAMPLE_LINES, split_rows, without_blank_rows
 from csec.formats.faults import Fault, shown
 from csec.formats.graphs import Edges, named_ends, weight_column
@@ -15,7 +16,6 @@ from csec.formats.layout import Row, sample_rows
 from csec.formats.lines import Lines, Rows, first_lines, matches, read_lines
 from csec.formats.numbers import NumberReader, is_number, is_word
 from csec.formats.source import Notes, Source
-from csec.text import counted
 
 GRAPH_SAMPLE_LINES = 1000
 

@@ -12,14 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
-from csec.arrays import Array
+from csec.common.arrays import Array
+from csec.common.text import counted
 from csec.formats.columnar import ColumnarTable, as_text
 from csec.formats.faults import Fault, listed, shown
 from csec.formats.lines import Strings, flags, matches
 from csec.formats.matrices import Stored, blocks_of
 from csec.formats.numbers import are_missing
 from csec.formats.source import Notes
-from csec.text import counted
 
 _PAIRS = (
     "source target", "source destination", "source dest", "source sink", "src dst", "src dest",

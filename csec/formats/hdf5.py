@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.formats.containers import pick
 from csec.formats.faults import Fault, blaming, check_size, decoding
 from csec.formats.matrices import Stored

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+from csec.common.text import counted
 from csec.formats.cells import (
     SEPARATORS,
     declared_separator,
@@ -18,7 +19,6 @@ from csec.formats.faults import Fault, shown
 from csec.formats.lines import Lines
 from csec.formats.numbers import is_number, is_word
 from csec.formats.source import Notes
-from csec.text import counted
 
 COMMENT = r"^\s*(?:[#%]+(?:\s|$)|//)"
 """A sure comment. A line that starts "#N/A" or "#1" may be a row."""

@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 from scipy import sparse
 
 from csec import limits
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.formats.faults import Fault, check_size, shown
 from csec.formats.lines import Lines, Rows, matches, read_lines
 from csec.formats.matrices import Stored

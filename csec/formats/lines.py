@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.formats.faults import Fault
 from csec.formats.source import Source
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.formats.dataset import column_title
 from csec.formats.faults import Fault, check_size
 from csec.formats.source import Notes

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from csec.arrays import Array
+from csec.common.arrays import Array
+from csec.common.text import counted
 from csec.formats.faults import Fault, check_size, shown
 from csec.formats.lines import Lines, read_lines
 from csec.formats.matrices import Stored
 from csec.formats.numbers import NumberReader
 from csec.formats.source import Notes, Source
 from csec.formats.tables import stacked
-from csec.text import counted
 
 BANNER = r"(?i)^\s*%+\s*MatrixMarket\s+(?:matrix|vector)\b"
 

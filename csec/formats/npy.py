@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 from scipy import sparse
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.formats.columnar import ColumnarTable
 from csec.formats.containers import pick
 from csec.formats.faults import Fault, decoding

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.formats.faults import Fault, shown
 from csec.formats.lines import Strings, flags, matches, may_contain
 from csec.formats.source import Notes

@@ -6,7 +6,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.formats.dataset import Dataset
 from csec.formats.faults import blaming
 from csec.formats.source import Notes, PathLike, opened

@@ -9,13 +9,13 @@ from itertools import chain
 
 import numpy as np
 
-from csec.arrays import Array
+from csec.common.arrays import Array
+from csec.common.text import counted
 from csec.errors import InputError
 from csec.formats.dataset import column_title, find_column
 from csec.formats.faults import Fault, shown
 from csec.formats.source import Notes
 from csec.specs import two_classes
-from csec.text import counted
 
 MEMORY_BYTES = 2**26
 """A table larger than this goes to a temporary file."""

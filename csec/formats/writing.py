@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from csec import results
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.errors import InputError
 from csec.formats.source import PathLike
 

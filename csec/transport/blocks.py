@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from csec.arrays import Array, Block, is_dense
+from csec.common.arrays import Array, Block, is_dense
 from csec.errors import InputError
 from csec.transport.tensors import Attachment
 from csec.v1 import tensor_pb2 as pb

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.errors import InputError
 from csec.transport.tensors import Attachment
 from csec.v1 import job_kinds_pb2 as pb

@@ -10,9 +10,9 @@ from google.protobuf.message import Message
 from xxhash import xxh3_64_intdigest
 
 from csec import limits
-from csec.arrays import Array
+from csec.common.arrays import Array
+from csec.common.text import format_size
 from csec.errors import InputError, LimitError, StorageError
-from csec.text import format_size
 from csec.v1 import tensor_pb2 as pb
 
 FRAGMENT_BYTES = 1 << 20

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from csec import limits
-from csec.arrays import Array, Block, size_of, unpack_text
+from csec.common.arrays import Array, Block, size_of, unpack_text
 from csec.errors import InputError, LimitError
 from csec.transport import messages
 from csec.transport.blocks import read_block

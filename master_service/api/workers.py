@@ -6,7 +6,7 @@ import math
 from collections.abc import AsyncIterator
 from typing import Any
 
-from csec.arrays import size_of
+from csec.common.arrays import size_of
 from csec.errors import Error, InputError
 from csec.transport.blocks import attach_block
 from csec.transport.tensors import Attachment, Received, code_of, split

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from xxhash import xxh3_64_intdigest
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.info import WorkerInfo, WorkerState
 from master_service.cluster.orders import Flush, Order, Probe, Task
 from master_service.scheduling.speeds import Speed

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from master_service.scheduling.events import Work
 from master_service.storage.matrix import StoredMatrix
 

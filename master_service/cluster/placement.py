@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from csec.coding.generator import generator_row
+from csec.common.text import counted, format_size
 from csec.errors import NotFoundError, StorageError
 from csec.info import MatrixInfo
-from csec.text import counted, format_size
 from master_service.cluster.link import Holding, Link, Setback
 from master_service.cluster.orders import Drop, Place
 from master_service.cluster.roster import Roster

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from csec import limits
+from csec.common.text import check_name
 from csec.errors import ConflictError, LimitError, NotFoundError
-from csec.text import check_name
 from master_service.cluster.link import Link
 from master_service.storage.catalog import Catalog
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from scipy.sparse.linalg import LinearOperator
 
-from csec.arrays import Array, Block
+from csec.common.arrays import Array, Block
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,12 @@ from functools import cached_property
 
 from scipy.sparse.linalg import LinearOperator
 
-from csec import fields, files
-from csec.arrays import Array, Block, unpack_text
+from csec.common import fields
+from csec.common.arrays import Array, Block, unpack_text
+from csec.common.operator import Operator
 from csec.errors import StorageError
+from csec.host import files
 from csec.info import Progress
-from csec.operator import Operator
 from master_service.jobs import kinds
 from master_service.jobs.context import Checkpoint
 from master_service.jobs.job import RESULT_FILE, SPEC_FILE, Job

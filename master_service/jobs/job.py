@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from csec import files
-from csec.arrays import Array
+from csec.common.arrays import Array
+from csec.host import files
 from csec.info import JobState, JobStatus, Progress
 from master_service.jobs.context import Checkpoint
 from master_service.storage.records import JobRecord

@@ -16,9 +16,11 @@ from pathlib import Path
 
 from scipy.sparse.linalg import LinearOperator
 
-from csec import fields, files, limits
-from csec.arrays import Array
+from csec import limits
+from csec.common import fields
+from csec.common.arrays import Array
 from csec.errors import Error, JobError, LimitError, NotFoundError, StorageError
+from csec.host import files
 from csec.info import JobState, JobStatus, Progress
 from csec.schedule import Schedule
 from master_service.jobs.execution import Execution, Interrupted

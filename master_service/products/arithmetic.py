@@ -9,11 +9,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from csec.arrays import Array
 from csec.coding.checking import Projection
 from csec.coding.decode import Decoder
 from csec.coding.encode import coded_length, stripes
 from csec.coding.scaling import reciprocals, scale_columns, scale_rows
+from csec.common.arrays import Array
 from master_service.cluster.orders import Operation
 from master_service.products.operands import Operand, check_operand
 from master_service.scheduling.events import Work

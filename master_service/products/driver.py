@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from csec.arrays import Array
 from csec.coding.decode import Decoder
+from csec.common.arrays import Array
 from csec.errors import InputError
 from csec.schedule import Schedule
 from master_service import metrics

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from csec.arrays import Array
 from csec.coding.decode import Decoder
+from csec.common.arrays import Array
 from master_service.products.arithmetic import Product
 from master_service.scheduling.speeds import Profile
 

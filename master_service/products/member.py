@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from master_service.cluster.link import Holding, Link
 from master_service.scheduling.events import Work
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.schedule import Schedule
 from master_service import metrics
 from master_service.cluster.link import Link

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from csec import limits
-from csec.arrays import Array
 from csec.coding.scaling import reciprocals, scales_for
+from csec.common.arrays import Array
+from csec.common.text import format_size
 from csec.errors import InputError, LimitError
-from csec.text import format_size
 from master_service.storage.records import Dimensions
 
 # By precision, the sizes of operand for which coding's intermediate sums can neither overflow

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from xxhash import xxh3_64, xxh3_64_intdigest
 
-from csec import files
-from csec.arrays import Array, Block, is_dense, size_of
+from csec.common.arrays import Array, Block, is_dense, size_of
 from csec.errors import StorageError
+from csec.host import files
 from master_service.storage.records import Dimensions
 
 # Large enough to spread the cost of a call, and small enough to be worked on in cache.

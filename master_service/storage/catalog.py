@@ -14,9 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.errors import StorageError
-from csec.files import PRIVATE, NewerFormatError
+from csec.host.files import PRIVATE, NewerFormatError
 from csec.info import JobStatus, Progress
 from csec.schedule import Schedule
 from master_service.storage.records import Coding, Dimensions, JobRecord, MatrixRecord

@@ -3,9 +3,9 @@
 import shutil
 from pathlib import Path
 
-from csec import files
-from csec.arrays import Array, Block
+from csec.common.arrays import Array, Block
 from csec.errors import InputError
+from csec.host import files
 from master_service.storage.blocks import BlockReader, BlockWriter, Reblocker
 from master_service.storage.matrix import ENTRIES_FILE, INDEX_FILE, LABELS_FILE, StoredMatrix
 from master_service.storage.records import MatrixRecord

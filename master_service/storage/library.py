@@ -10,10 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from csec import files, limits
-from csec.arrays import Array, Block
+from csec import limits
+from csec.common.arrays import Array, Block
+from csec.common.text import check_name, counted, format_size
 from csec.errors import ConflictError, LimitError, NotFoundError, StorageError
-from csec.text import check_name, counted, format_size
+from csec.host import files
 from master_service.storage.catalog import Catalog
 from master_service.storage.ingest import Ingest
 from master_service.storage.matrix import StoredMatrix

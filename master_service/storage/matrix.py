@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from csec import files
-from csec.arrays import Array, Block
 from csec.coding.checking import Projection
 from csec.coding.encode import encode_columns, encode_rows
 from csec.coding.scaling import reciprocals
+from csec.common.arrays import Array, Block
 from csec.errors import StorageError
+from csec.host import files
 from master_service.storage.blocks import BlockReader
 from master_service.storage.records import MatrixRecord
 from master_service.storage.survey import row_vector_types

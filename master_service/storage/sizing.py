@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from csec import limits, machine
+from csec import limits
+from csec.common.text import counted, format_size
 from csec.errors import InputError, LimitError
-from csec.text import counted, format_size
+from csec.host import machine
 from master_service.storage.records import Coding, Dimensions, Transpose
 
 # A shared transposed product makes each worker return a whole result for each piece. With fewer

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from csec.arrays import Array, Block, is_dense, values_of
 from csec.coding.checking import secret
 from csec.coding.encode import stripes
 from csec.coding.scaling import largest, reciprocals, scale_columns, scale_rows, scales_for
+from csec.common.arrays import Array, Block, is_dense, values_of
 from csec.errors import InputError
 from master_service.storage.records import Coding, Dimensions
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import csec
-from csec import files
+from csec.host import files
 from master_service.storage import catalog
 from tests.safety.helpers import contents, flip_a_bit, make_newer, open_master, overwrite, placed
 from tests.safety.make_fixture import DENSE, LABELS, SPARSE, WORKERS

@@ -11,7 +11,7 @@ import csec
 from benchmarks.measuring import memory_of
 from benchmarks.proxy import Proxy
 from csec import limits
-from csec.text import format_size
+from csec.common.text import format_size
 from csec.v1 import client_pb2 as pb
 from csec.v1 import tensor_pb2, worker_pb2
 from csec.v1.worker_pb2_grpc import WorkerServiceStub

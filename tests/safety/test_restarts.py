@@ -11,7 +11,7 @@ from scipy import sparse
 import csec
 from benchmarks.proxy import Proxy
 from benchmarks.rig import Rig
-from csec import files
+from csec.host import files
 from tests.safety.helpers import (
     SWAP,
     StallingRows,

@@ -1,6 +1,7 @@
 """What may import what, and what the package promises."""
 
 import ast
+import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -47,3 +48,12 @@ def test_a_worker_starts_without_the_heavy_libraries():
 
 def test_every_public_name_resolves_to_itself():
     assert [getattr(csec, name).__name__ for name in csec.__all__] == csec.__all__
+
+
+@pytest.mark.parametrize(
+    "name", ["arrays", "fields", "files", "machine", "operator", "service", "startup", "text"]
+)
+def test_a_module_that_has_moved_is_imported_under_its_released_name(name):
+    module = importlib.import_module(f"csec.{name}")
+    assert module is getattr(csec, name) is sys.modules[module.__name__]
+    assert module.__name__ in (f"csec.common.{name}", f"csec.host.{name}")

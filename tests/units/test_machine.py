@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from csec import machine
+from csec.host import machine
 
 
 def control_groups(root, membership, limits):

@@ -10,10 +10,10 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import sparse
 
 import csec
-from csec.arrays import pack_text, unpack_text
+from csec.common.arrays import pack_text, unpack_text
+from csec.common.text import format_size, parse_size
 from csec.results import RESULTS
 from csec.specs import SPECS
-from csec.text import format_size, parse_size
 from csec.transport import tensors
 from csec.transport.blocks import attach_block, read_block
 from csec.v1 import client_pb2, job_kinds_pb2

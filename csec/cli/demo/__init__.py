@@ -8,7 +8,6 @@ from typing import NamedTuple
 import click
 import numpy as np
 
-from csec.arrays import Array
 from csec.cli.demo.timeline import Timeline
 from csec.cli.demo.views import View, open_view
 from csec.cli.following import spinner
@@ -16,10 +15,11 @@ from csec.cli.terminal import print_table, progress_console
 from csec.client.client import Client
 from csec.client.job import Job
 from csec.client.local import LocalCluster
+from csec.common.arrays import Array
+from csec.common.text import format_size
 from csec.errors import Error
 from csec.results import PowerIterationResult
 from csec.specs import PowerIteration
-from csec.text import format_size
 
 # So slow that the throttles set the pace, and not the machine: a step takes about 0.1 s.
 _SPEEDS_MB_PER_S = (15, 15, 30, 30, 45, 45)

@@ -8,7 +8,7 @@ import scipy.linalg
 from numpy.typing import DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.errors import JobError
 
 

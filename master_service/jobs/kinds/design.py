@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.errors import InputError
 from csec.results import JobResult
 from csec.specs import RegressionSpec

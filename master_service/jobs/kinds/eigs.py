@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.results import EigsResult
 from csec.specs import Eigs
 from master_service.jobs.context import Context

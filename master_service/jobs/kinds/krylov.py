@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.linalg import LinearOperator
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from master_service.jobs.kinds.algebra import double, double_type, norm
 from master_service.jobs.kinds.progress import Progress
 

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.sparse.linalg import cg
 from scipy.special import expit
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.results import LogisticRegressionResult
 from csec.specs import LogisticRegression, two_classes
 from master_service.jobs.context import Context

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse.linalg
 from scipy.sparse.linalg import LinearOperator
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 
 Callback = Callable[[Array, float], None]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from csec.arrays import Array, Block, values_of
+from csec.common.arrays import Array, Block, values_of
 from csec.errors import InputError
 from csec.results import PageRankResult
 from csec.specs import PageRank

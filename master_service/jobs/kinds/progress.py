@@ -6,7 +6,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.results import JobResult
 from csec.specs import JobSpec
 from master_service.jobs.context import Context

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.errors import JobError
 from csec.results import LinearRegressionResult
 from csec.specs import LinearRegression

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.sparse.linalg import cg, gmres, minres
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.errors import InputError
 from csec.results import SolveResult
 from csec.specs import Solve

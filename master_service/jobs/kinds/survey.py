@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from csec.arrays import Array, Block, is_dense
+from csec.common.arrays import Array, Block, is_dense
 from master_service.jobs.kinds.algebra import double
 
 

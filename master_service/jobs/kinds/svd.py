@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.results import SVDResult
 from csec.specs import SVD
 from master_service.jobs.context import Context

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from csec.arrays import Array, pack_text, unpack_text
+from csec.common.arrays import Array, pack_text, unpack_text
 from csec.errors import InputError
 from csec.results import RESULTS, JobResult
 from csec.specs import SPECS, JobSpec

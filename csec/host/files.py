@@ -14,7 +14,7 @@ from typing import BinaryIO
 import numpy as np
 from xxhash import xxh3_64
 
-from csec.arrays import Array
+from csec.common.arrays import Array
 from csec.errors import ConflictError, InputError, StorageError
 
 FORMAT_VERSION = 1

@@ -9,8 +9,8 @@ from typing import Any, NoReturn, TypeVar
 
 import click
 
+from csec.common.text import printable
 from csec.errors import Error, InputError
-from csec.text import printable
 
 F = TypeVar("F", bound=Callable[..., Any])
 

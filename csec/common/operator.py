@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from csec.arrays import Array, as_numbers
+from csec.common.arrays import Array, as_numbers
 from csec.errors import InputError
 
 

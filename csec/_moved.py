@@ -1,0 +1,29 @@
+"""Keeps the names that modules had in an earlier release importable."""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "csec.arrays": "csec.common.arrays",
+    "csec.fields": "csec.common.fields",
+    "csec.operator": "csec.common.operator",
+    "csec.text": "csec.common.text",
+    "csec.files": "csec.host.files",
+    "csec.machine": "csec.host.machine",
+    "csec.service": "csec.host.service",
+    "csec.startup": "csec.host.startup",
+}
+
+
+class MovedModules(MetaPathFinder, Loader):
+    """Answers an import of an old name with the very module that has the new one."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        # An import returns whatever stands in sys.modules once the module has been executed.
+        sys.modules[module.__name__] = import_module(MOVED[module.__name__])

@@ -1,0 +1,1 @@
+"""Private: what a program needs from its machine, which is files, limits, flags and logs."""
