@@ -34,6 +34,13 @@ def values_of(block: Block) -> Array:
     return values
 
 
+def pattern_of(block: Block) -> Block:
+    """Return a copy with 1 in the place of every entry that is not zero."""
+    pattern = block.copy()
+    values_of(pattern)[...] = values_of(block) != 0
+    return pattern
+
+
 def size_of(block: Block) -> int:
     """Return the bytes that a block takes."""
     if is_dense(block):

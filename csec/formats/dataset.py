@@ -20,6 +20,8 @@ class Dataset:
     """The names of the columns, which for a graph are the ids of its nodes."""
     notes: tuple[str, ...] = ()
     """Sentences for the user that say what was assumed."""
+    row_labels: tuple[str, ...] | None = None
+    """The ids of the rows, where the file gives them and they are not those of the columns."""
 
 
 def find_column(labels: Sequence[str] | None, count: int, wanted: str | int) -> int:

@@ -7,6 +7,7 @@ from typing import Protocol
 from scipy.sparse.linalg import LinearOperator
 
 from csec.common.arrays import Array, Block
+from csec.facts import Facts
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,19 @@ class Context(Protocol):
     ) -> None:
         """Publish progress. `state` is called, at once, only when a checkpoint is due."""
 
-    def blocks(self) -> Iterator[Block]:
-        """Read the stored matrix once, exactly, in consecutive read-only blocks of rows."""
+    @property
+    def row_labels(self) -> tuple[str, ...] | None:
+        """The ids of the matrix's rows, if it was stored with any."""
 
-    def derive(self, transform: Callable[[Block], Block]) -> LinearOperator:
-        """Store the matrix of `transform`ed blocks for the life of the job, and return it."""
+    @property
+    def facts(self) -> Facts:
+        """What was gathered about the whole matrix when it was stored."""
+
+    def blocks(self, rows: range | None = None) -> Iterator[Block]:
+        """Read rows exactly, on the master, in consecutive read-only blocks.
+
+        This is for a few rows, or a tiny matrix: a job makes no pass over a large one.
+        """
+
+    def pattern(self) -> LinearOperator:
+        """Return the matrix with 1 in the place of every entry that is not zero."""

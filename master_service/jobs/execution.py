@@ -14,9 +14,10 @@ from functools import cached_property
 from scipy.sparse.linalg import LinearOperator
 
 from csec.common import fields
-from csec.common.arrays import Array, Block, unpack_text
+from csec.common.arrays import Array, Block, pattern_of, unpack_text
 from csec.common.operator import Operator
 from csec.errors import StorageError
+from csec.facts import Facts, Gatherer, Outline
 from csec.host import files
 from csec.info import Progress
 from master_service.jobs import kinds
@@ -125,13 +126,24 @@ class Execution:
             if suspending:
                 raise Interrupted
 
-    def blocks(self) -> Iterator[Block]:
-        for _, block in self._matrix.content.reader.blocks():
+    @cached_property
+    def row_labels(self) -> tuple[str, ...] | None:
+        return None
+
+    @cached_property
+    def facts(self) -> Facts:
+        gatherer = Gatherer(Outline(**vars(self._matrix.dimensions)))
+        for block in self.blocks():
+            gatherer.add(block)
+        return gatherer.facts()
+
+    def blocks(self, rows: range | None = None) -> Iterator[Block]:
+        for _, block in self._matrix.content.reader.blocks(rows):
             self._stop_if_told()
             yield block
 
-    def derive(self, transform: Callable[[Block], Block]) -> LinearOperator:
-        blocks, parent = map(transform, self.blocks()), self._matrix
+    def pattern(self) -> LinearOperator:
+        blocks, parent = map(pattern_of, self.blocks()), self._matrix
         first = next(blocks)
         dimensions = replace(parent.dimensions, dtype=first.dtype)
         with closing(self._library.start(parent.name, dimensions, parent.coding)) as ingest:

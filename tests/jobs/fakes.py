@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from csec.common.arrays import pattern_of
 from csec.errors import InputError
 from master_service.jobs import kinds
 from master_service.jobs.context import Checkpoint
@@ -69,9 +70,9 @@ class FakeContext:
                 part.flags.writeable = False
             yield block
 
-    def derive(self, transform):
+    def pattern(self):
         self.derived += 1
-        blocks = [transform(block) for block in self.blocks()]
+        blocks = [pattern_of(block) for block in self.blocks()]
         stack = sparse.vstack if sparse.issparse(self.matrix) else np.vstack
         return Noisy(stack(blocks))
 

@@ -7,6 +7,7 @@ from csec.results import JobResult
 from csec.specs import JobSpec
 from master_service.jobs.context import Context
 from master_service.jobs.kinds import eigs, logistic, pagerank, power, regression, solve, svd
+from master_service.jobs.kinds.algebra import double_type
 
 _KINDS: dict[str, Callable[[Any, Context], JobResult]] = {
     "power": power.run,
@@ -22,3 +23,9 @@ _KINDS: dict[str, Callable[[Any, Context], JobResult]] = {
 def run(spec: JobSpec[JobResult], context: Context) -> JobResult:
     """Run a job to its end, from the context's checkpoint if there is one."""
     return _KINDS[spec.kind](spec, context)
+
+
+def memory_needed(spec: JobSpec[JobResult]) -> int:
+    """Estimate the most bytes of the master's memory that a job takes. It may not multiply."""
+    vectors = 40 + 12 * getattr(spec, "k", 0)
+    return int(vectors * max(spec.A.shape) * double_type(spec.A.dtype).itemsize)

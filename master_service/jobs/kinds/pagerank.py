@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from csec.common.arrays import Array, Block, values_of
+from csec.common.arrays import Array, Block, pattern_of, values_of
 from csec.errors import InputError
 from csec.results import PageRankResult
 from csec.specs import PageRank
@@ -51,17 +51,10 @@ def _weights(
             _refuse_negative(block, nodes[rows], nodes)
             out[rows] = block @ ones
         else:
-            edges = _edges(block)
+            edges = pattern_of(block)
             usable = usable and np.array_equal(values_of(edges), values_of(block))
             out[rows] = edges @ ones
-    return spec.A if usable else context.derive(_edges), out
-
-
-def _edges(block: Block) -> Block:
-    """Put 1 in the place of every entry that is not zero."""
-    edges = block.copy()
-    values_of(edges)[...] = values_of(block) != 0
-    return edges
+    return spec.A if usable else context.pattern(), out
 
 
 def _refuse_negative(block: Block, sources: tuple[str, ...], nodes: tuple[str, ...]) -> None:
