@@ -54,7 +54,7 @@ class Operand:
         )
         with np.errstate(over="ignore", invalid="ignore"):
             if row_scales is not None and self.scales is not None:
-                result *= row_scales[:, None] * self.scales
+                _scale_both_ways(result, row_scales, self.scales)
             elif row_scales is not None:
                 result *= row_scales[:, None]
             elif self.scales is not None:
@@ -81,6 +81,19 @@ def check_operand(given: Array, dimensions: Dimensions, transpose: bool) -> None
             f"a result of {format_size(size)} is past the limit of "
             f"{format_size(limits.TENSOR_BYTES)}: multiply fewer vectors at once"
         )
+
+
+def _scale_both_ways(result: Array, row_scales: Array, column_scales: Array) -> None:
+    """Multiply by two powers of two at once, by adding their exponents.
+
+    Their product can overflow or underflow, and so can the result after either alone, where the
+    result after both does not.
+    """
+    exponents = np.frexp(row_scales)[1][:, None] + np.frexp(column_scales)[1] - 2
+    for part in (result.real, result.imag) if result.dtype.kind == "c" else (result,):
+        np.ldexp(part, exponents, out=part)
+    result[row_scales == 0] = 0
+    result[:, column_scales == 0] = 0
 
 
 def _peaks(values: Array) -> Array:

@@ -122,9 +122,9 @@ class Library:
                 asyncio.shield(asyncio.wrap_future(closed)), return_exceptions=True
             )
 
-    async def delete(self, name: str) -> None:
+    async def delete(self, name: str, matrix_id: str = "") -> None:
         async with self._changing:
-            matrix = self.get(name)
+            matrix = self.get(name, matrix_id)
             if matrix.users:
                 raise ConflictError(
                     f"the matrix {name!r} is in use by {counted(matrix.users, 'job')} or product: "
