@@ -10,9 +10,8 @@ from pathlib import Path
 
 import click
 import uvloop
-from threadpoolctl import threadpool_limits
 
-from csec.host import files, service
+from csec.host import files, machine, service
 from csec.host.service import flag
 from csec.transport.channels import DEFAULT_ADDRESS, Credentials, read_token
 from master_service.api.access import Access
@@ -59,7 +58,8 @@ def command(
     _allow_many_files()
     _reuse_freed_memory()
     # The master's own arithmetic is small, and BLAS threads would spin between its calls.
-    with files.lock_directory(data_dir, "master"), threadpool_limits(1):
+    machine.limit_blas_threads(1)
+    with files.lock_directory(data_dir, "master"):
         uvloop.run(_serve(data_dir, access, listen, http))
 
 

@@ -11,7 +11,6 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import click
-from threadpoolctl import threadpool_limits
 
 from csec.common.text import check_name, format_size, parse_size
 from csec.errors import InputError
@@ -26,8 +25,6 @@ from worker_service.throttle import Throttle
 log = logging.getLogger(__name__)
 
 _LEAVING_SECONDS = 3.0
-# Beside its shards, a worker needs this much and 15% more, for itself and its operands.
-_OWN_MEMORY_BYTES = 150 << 20
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"]})
@@ -35,7 +32,7 @@ _OWN_MEMORY_BYTES = 150 << 20
 @flag("--name", help="Default: the host name, made unique.")
 @flag("--data-dir", type=click.Path(path_type=Path), help="Keep shards here across restarts.")
 @flag("--memory", metavar="SIZE", help="The most that shards may take. Default: what fits.")
-@flag("--threads", type=click.IntRange(min=1), help="BLAS threads. Default: the CPUs allowed.")
+@flag("--threads", type=click.IntRange(min=1), help="BLAS threads. Default: all allowed.")
 @flag("--throttle", type=float, metavar="MB_PER_S", help="Read shards no faster than this.")
 @flag("--http", metavar="HOST:PORT", help="Serve /metrics, /healthz and /readyz here.")
 @flag("--token-file", metavar="FILE", help="Holds the workers' token.")
@@ -65,15 +62,15 @@ def command(
     if throttle is not None and not 0 < throttle < math.inf:
         raise InputError(f"--throttle must be a positive number of MB a second, not {throttle}")
     credentials = Credentials(read_token(token_file), tls_ca, tls_cert, tls_key)
-    memory_bytes = parse_size(memory) if memory else _memory_for_shards()
-    threads = threads or machine.available_cpus()
+    memory_bytes = parse_size(memory) if memory else machine.memory_for_shards()
+    threads = threads or machine.available_threads()
 
     with ExitStack() as stack:
         if data_dir:
             stack.enter_context(files.lock_directory(data_dir, "worker"))
         name = _default_name(data_dir) if name is None else name
         check_name(name, "worker")
-        stack.enter_context(threadpool_limits(threads))
+        machine.limit_blas_threads(threads)
         worker = Worker(
             name=name,
             instance=secrets.token_hex(8),
@@ -90,10 +87,6 @@ def command(
 
             log.info("serving HTTP on %s", serve(http, worker))
         _work_until_told(Link(worker))
-
-
-def _memory_for_shards() -> int:
-    return max(0, int((machine.available_memory() - _OWN_MEMORY_BYTES) / 1.15))
 
 
 def _default_name(data_dir: Path | None) -> str:

@@ -95,12 +95,13 @@ class LocalCluster:
         LOCAL_CLUSTERS[self.address] = Entry(self.token, lambda: not self._master.alive)
 
     def _add(self, throttles: Sequence[float | None]) -> None:
-        threads = max(1, machine.available_cpus() // max(1, len(self._workers) + len(throttles)))
+        count = max(1, len(self._workers) + len(throttles))
+        threads, memory = machine.available_threads(count), machine.memory_for_shards(count)
         started = []
         for throttle in throttles:
             name = f"worker-{next(self._numbers)}"
             flags: list[object] = ["--master", self.address, "--name", name, "--threads", threads]
-            flags += ["--token-file", self._worker_token_file]
+            flags += ["--memory", memory, "--token-file", self._worker_token_file]
             flags += ["--throttle", throttle] if throttle else []
             flags += ["--data-dir", self._data_dir / name] if self._data_dir else []
             started.append(self._group.start(name, "worker_service", flags, threads))

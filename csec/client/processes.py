@@ -15,6 +15,7 @@ from pathlib import Path
 
 from csec.client.waiting import wait_until
 from csec.errors import Error
+from csec.host.machine import BLAS_VARIABLES
 
 _START_SECONDS = 120.0
 _STOP_SECONDS = 10.0
@@ -113,7 +114,7 @@ class ProcessGroup:
         # CSEC_ variables are meant for the user's real cluster.
         environment = {k: v for k, v in os.environ.items() if not k.startswith("CSEC_")}
         # Set before BLAS loads, so that it never starts threads that it is not to use.
-        environment |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), str(threads))
+        environment |= dict.fromkeys(BLAS_VARIABLES, str(threads))
         log = self.directory / f"{next(self._numbers)}.log"
         with log.open("ab") as output:
             started = subprocess.Popen(
