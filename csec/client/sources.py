@@ -8,19 +8,24 @@ import numpy as np
 from scipy import sparse
 
 from csec import formats, limits
-from csec.common.arrays import Block, as_numbers, number_type
+from csec.common.arrays import Array, Block, as_numbers, number_type
 from csec.errors import InputError, LimitError
+from csec.sources.blocks import BLOCK_BYTES, spans, sparse_spans
 
-_BLOCK_BYTES = 2 << 20
 # A store such as Zarr decodes whole chunks, so it is read a chunk's height at a time, up to this.
 _LARGEST_READ_BYTES = 128 << 20
 
 
-class Source:
-    """A matrix to be read in blocks of rows, as often as need be, and never all at once."""
+class UploadRows:
+    """A matrix to be read in blocks of rows, as often as need be, and never all at once.
+
+    Besides SciPy's, a sparse matrix may be any object with `shape`, `dtype`, `nnz` and `indptr`
+    whose slices of rows are CSR arrays.
+    """
 
     def __init__(self, source: Any) -> None:
         self.labels: Sequence[str] | None = None
+        self.row_labels: Sequence[str] | None = None
         self.notes: Sequence[str] = ()
         """What was assumed in reading a file."""
         if isinstance(source, str | os.PathLike):
@@ -28,7 +33,8 @@ class Source:
         elif formats.is_frame(source):
             source = formats.from_frame(source)
         if isinstance(source, formats.Dataset):
-            source, self.labels, self.notes = source.values, source.labels, source.notes
+            self.labels, self.row_labels = source.labels, source.row_labels
+            source, self.notes = source.values, source.notes
         if isinstance(source, list | tuple):
             source = as_numbers(source, "the matrix")
         if not (
@@ -44,22 +50,28 @@ class Source:
         if max(self.rows, self.columns) > limits.DIMENSION:
             raise LimitError(f"the shape {source.shape} is past the limit of {limits.DIMENSION}")
 
-        self._values = sparse.csr_array(source) if sparse.issparse(source) else source
-        self.entries = int(self._values.nnz) if sparse.issparse(source) else None
+        self._values = _canonical(source) if sparse.issparse(source) else source
+        is_sparse = hasattr(self._values, "indptr") and hasattr(self._values, "nnz")
+        self.entries = int(self._values.nnz) if is_sparse else None
         dtype = getattr(source, "dtype", None)
         if not isinstance(dtype, np.dtype):
             dtype = as_numbers(source[0:1], "the matrix").dtype
         self.dtype = number_type(dtype, "the matrix")
 
-    def blocks(self) -> Iterator[Block]:
-        return self._dense_blocks() if self.entries is None else self._sparse_blocks()
+    def blocks(self, first_row: int = 0) -> Iterator[Block]:
+        """Yield the rows from `first_row` to the end."""
+        read = self._dense_blocks if self.entries is None else self._sparse_blocks
+        return read(first_row)
 
-    def _dense_blocks(self) -> Iterator[Block]:
+    def row_starts(self) -> Array:
+        """Return the number of entries before each row of a sparse matrix, and then their total."""
+        return np.asarray(self._values.indptr, np.int64)
+
+    def _dense_blocks(self, first_row: int) -> Iterator[Block]:
         row_bytes = max(1, self.columns * self.dtype.itemsize)
-        height = max(1, _BLOCK_BYTES // row_bytes)
+        height = max(1, BLOCK_BYTES // row_bytes)
         read = max(height, min(self._natural_height(), _LARGEST_READ_BYTES // row_bytes))
-        for start in range(0, self.rows, read):
-            stop = min(start + read, self.rows)
+        for start, stop in spans(range(first_row, self.rows), read):
             rows = as_numbers(self._values[start:stop], "the matrix")
             if rows.shape != (stop - start, self.columns) or not np.can_cast(
                 rows.dtype, self.dtype
@@ -75,11 +87,20 @@ class Source:
         chunks = getattr(self._values, "chunks", None)
         return chunks[0] if chunks and isinstance(chunks[0], int) else 1
 
-    def _sparse_blocks(self) -> Iterator[Block]:
-        starts, most = self._values.indptr, _BLOCK_BYTES // (self.dtype.itemsize + 4)
-        start = 0
-        while start < self.rows:
-            window = starts[start : start + most]
-            stop = start + max(1, int(np.searchsorted(window - window[0], most, "right")) - 1)
-            yield self._values[start:stop].astype(self.dtype, copy=False)
-            start = stop
+    def _sparse_blocks(self, first_row: int) -> Iterator[Block]:
+        most = BLOCK_BYTES // (self.dtype.itemsize + 4)
+        for start, stop in sparse_spans(self._values.indptr[first_row:], most):
+            yield self._values[first_row + start : first_row + stop].astype(self.dtype, copy=False)
+
+
+def _canonical(matrix: Any) -> Any:
+    """Return CSR with no repeated entries, so that its row starts are those of what is stored."""
+    rows = sparse.csr_array(matrix)
+    if not rows.has_canonical_format:
+        # A copy, since the arrays may be the caller's, in a type in which sums do not wrap around.
+        rows = rows.astype(number_type(rows.dtype, "the matrix"), copy=True)
+        rows.sum_duplicates()
+    return rows
+
+
+Source = UploadRows
