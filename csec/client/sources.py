@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from csec import formats, limits
+from csec.client.dask_rows import dask_rows, is_dask_array
 from csec.common.arrays import Array, Block, as_numbers, number_type
 from csec.errors import InputError, LimitError
 from csec.sources.blocks import BLOCK_BYTES, spans, sparse_spans
@@ -46,6 +47,10 @@ class UploadRows:
             )
         if len(source.shape) != 2:
             raise InputError(f"a matrix has two dimensions, and this has shape {source.shape}")
+        if is_dask_array(source):
+            source = dask_rows(source)
+        elif any(size is None or size != size for size in source.shape):
+            raise InputError(f"the shape {source.shape} is not known: compute the matrix first")
         self.rows, self.columns = map(int, source.shape)
         if max(self.rows, self.columns) > limits.DIMENSION:
             raise LimitError(f"the shape {source.shape} is past the limit of {limits.DIMENSION}")
