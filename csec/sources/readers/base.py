@@ -61,7 +61,8 @@ def choose_member(shapes: Mapping[str, Sequence[int] | None], wanted: str | None
     if not shapes:
         raise InputError("there is no array of numbers in it")
     matrices = [n for n, shape in shapes.items() if shape is None or _is_matrix(shape)]
-    candidates = matrices or list(shapes)
+    tables = [name for name, shape in shapes.items() if shape and len(shape) == 2]
+    candidates = matrices or tables or list(shapes)
     if len(candidates) == 1:
         return candidates[0]
     for usual in _USUAL_NAMES:
