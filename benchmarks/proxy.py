@@ -2,6 +2,7 @@
 
 import socket
 import threading
+import time
 from contextlib import suppress
 from typing import Self
 
@@ -9,9 +10,14 @@ from csec.transport.channels import split_address
 
 
 class Proxy:
-    """Forwards connections made to `address` to `target`."""
+    """Forwards connections made to `address` to `target`.
 
-    def __init__(self, target: str) -> None:
+    With `bytes_per_second`, each connection carries no more than that each way, and the rest waits
+    in its sockets' buffers, as in a forwarded port.
+    """
+
+    def __init__(self, target: str, bytes_per_second: float | None = None) -> None:
+        self._bytes_per_second = bytes_per_second
         self._target = split_address(target)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
@@ -78,10 +84,13 @@ class Proxy:
                 self._sockets -= {near, far}
 
     def _pump(self, source: socket.socket, sink: socket.socket, flow: threading.Event) -> None:
+        rate = self._bytes_per_second
         with suppress(OSError):
-            while (data := source.recv(1 << 18)) and not self._closed:
+            while (data := source.recv(1 << 14 if rate else 1 << 18)) and not self._closed:
                 flow.wait()
                 sink.sendall(self._damaged(data))
+                if rate:
+                    time.sleep(len(data) / rate)
         flow.wait()  # a silent link does not carry the news of a hang-up either
         _hang_up(source)
         _hang_up(sink)

@@ -55,6 +55,7 @@ def command(
     access = Access(credentials, read_token(worker_token_file), insecure)
     access.check_listening("--listen", listen)
     access.check_listening("--http", http)
+    credentials.check_key()
     _allow_many_files()
     _reuse_freed_memory()
     # The master's own arithmetic is small, and BLAS threads would spin between its calls.

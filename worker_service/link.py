@@ -5,7 +5,8 @@ import random
 import threading
 import time
 
-from csec.errors import AccessError, ConflictError, Error, InputError
+from csec.errors import AccessError, ConflictError, Error, InputError, UnavailableError
+from csec.transport.status import cause_of
 from worker_service.session import Session, Worker
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,7 @@ class Link:
 
     def run(self) -> None:
         """Return after `leave`. Raise if the master turns this worker away for good."""
-        delay, reported, refused_at = _FIRST_RETRY_SECONDS, None, None
+        delay, reported, refused_at = _FIRST_RETRY_SECONDS, set[str](), None
         while not self._leaving.is_set():
             self._session = session = Session(self._worker)
             try:
@@ -36,16 +37,17 @@ class Link:
                 if self._leaving.is_set():
                     return
                 if session.welcomed:
-                    delay, reported, refused_at = _FIRST_RETRY_SECONDS, None, None
+                    delay, reported, refused_at = _FIRST_RETRY_SECONDS, set(), None
                 elif isinstance(error, ConflictError):
                     refused_at = refused_at or time.monotonic()
                     if time.monotonic() - refused_at > _NAME_PATIENCE_SECONDS:
                         raise
                 elif isinstance(error, AccessError | InputError):
                     raise
-                if type(error) is not reported:
-                    reported = type(error)
-                    log.warning("no link to %s (%s); retrying", self._worker.master, error)
+                cause = cause_of(error) if isinstance(error, UnavailableError) else str(error)
+                if cause not in reported:
+                    reported.add(cause)
+                    log.warning("no link to %s (%s); retrying", self._worker.master, cause)
             finally:
                 session.close()
             session.join()

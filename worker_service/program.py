@@ -62,6 +62,7 @@ def command(
     if throttle is not None and not 0 < throttle < math.inf:
         raise InputError(f"--throttle must be a positive number of MB a second, not {throttle}")
     credentials = Credentials(read_token(token_file), tls_ca, tls_cert, tls_key)
+    credentials.check_key()
     memory_bytes = parse_size(memory) if memory else machine.memory_for_shards()
     threads = threads or machine.available_threads()
 

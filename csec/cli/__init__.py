@@ -4,7 +4,7 @@ import signal
 from typing import NoReturn
 
 from csec.cli.program import command
-from csec.cli.streams import prepare_streams
+from csec.cli.streams import prepare_streams, settle_output
 from csec.host import service
 from csec.host.startup import quiet_grpc
 
@@ -12,6 +12,18 @@ from csec.host.startup import quiet_grpc
 def main() -> NoReturn:
     quiet_grpc()
     prepare_streams()
-    # `kill` and `timeout` get the same cleaning up as Ctrl-C.
+    # `kill`, `timeout` and a closed terminal get the same cleaning up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    service.run(command, "csec")
+    # Windows has no SIGHUP, and `nohup` asks for it to be ignored.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, _hang_up)
+    try:
+        service.run(command, "csec")
+    finally:
+        settle_output()
+
+
+def _hang_up(*_: object) -> NoReturn:
+    # The shell and the kernel each send one, and the second must not interrupt the cleaning up.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    raise KeyboardInterrupt

@@ -55,8 +55,10 @@ class Launch:
             job = client.submit(spec)
             try:
                 yield job
-            except KeyboardInterrupt:
-                job.cancel()
+            except (KeyboardInterrupt, OSError) as error:
+                # A closed terminal or pipe shows as an OSError. So does a master that is away.
+                if not isinstance(error, Error):
+                    job.cancel()
                 raise
 
     def detached(self, problem: Problem) -> tuple[str, str]:
@@ -76,10 +78,10 @@ class Launch:
         name = printable(Path(self.source).name)[:100]
         if self.workers is None:
             client = connection.enter_context(connect())
-            name = _temporary_name(client, name, cleanup)
+            matrix = _upload_for_now(client, data, name, self.threshold, cleanup)
         else:
             client = connection.enter_context(_local_client(self.workers))
-        matrix = client.upload(data, name=name, threshold=self.threshold)
+            matrix = client.upload(data, name=name, threshold=self.threshold)
         return client, replace(spec, A=self._scheduled(matrix))
 
     def _check_local(self) -> None:
@@ -123,26 +125,30 @@ def _local_client(workers: int) -> Iterator[Client]:
         yield client
 
 
-def _temporary_name(client: Client, stem: str, cleanup: ExitStack) -> str:
-    """Make up a name, and have `cleanup` delete any matrix that has it by then."""
+def _upload_for_now(
+    client: Client, data: object, stem: str, threshold: int | None, cleanup: ExitStack
+) -> Matrix:
+    """Store a matrix under a made-up name. `cleanup` deletes it, even if this is interrupted."""
     name = f"{stem}-{secrets.token_hex(4)}"
+    matrix: Matrix | None = None
 
     def remove(_kind: object, error: BaseException | None, _traceback: object) -> None:
         # The client has already waited for a master that is away as long as is worthwhile.
-        if isinstance(error, UnavailableError) or not _discard(client, name):
+        if isinstance(error, UnavailableError) or not _discard(client, name, matrix):
             note(f"the matrix {name!r} may still be stored: `csec matrices delete` frees it")
 
     cleanup.push(remove)
-    return name
+    matrix = client.upload(data, name=name, threshold=threshold)
+    return matrix
 
 
-def _discard(client: Client, name: str) -> bool:
+def _discard(client: Client, name: str, matrix: Matrix | None) -> bool:
     """Delete a matrix, cancelling any job on it. Return whether it is gone."""
 
     def obstacle() -> str | None:
         try:
             with suppress(NotFoundError):
-                client.delete(name)
+                client.delete(name if matrix is None else matrix)
         except ConflictError as error:
             # An interruption may have come between a job's submission and the reply with its id.
             for job in client.jobs():

@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from csec.cli.streams import settle_output
 from csec.errors import Error
 
 # The summaries are here so that `csec --help` need not load NumPy, SciPy and gRPC.
@@ -41,7 +40,6 @@ class _Program(click.Group):
         except Error:  # some of which are OSErrors too
             raise
         except OSError as error:
-            settle_output()
             raise Error(str(error)) from None
         except MemoryError:
             raise Error("there is not enough memory") from None

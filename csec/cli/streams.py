@@ -17,11 +17,12 @@ def prepare_streams() -> None:
 
 
 def settle_output() -> None:
-    """Drop what standard output will not take, or Python would complain of it again on exit."""
-    try:
-        print(end="", flush=True)
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    """Drop what the streams will not take, or Python would complain of it again on exit."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:

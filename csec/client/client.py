@@ -11,7 +11,6 @@ from csec.client.connection import Connection
 from csec.client.job import Job
 from csec.client.matrix import Matrix
 from csec.client.progress import upload_progress
-from csec.client.registry import LOCAL_CLUSTERS
 from csec.client.sources import Source
 from csec.client.waiting import wait_until
 from csec.common import fields
@@ -46,11 +45,7 @@ class Client:
         tls_key: PathLike | None = None,
     ) -> None:
         self.address = address
-        local = LOCAL_CLUSTERS.get(str(address))
-        if token is None and local:
-            token = local.token
-        credentials = Credentials(token, tls_ca, tls_cert, tls_key)
-        self._connection = Connection(address, credentials, local.gone if local else lambda: False)
+        self._connection = Connection(address, Credentials(token, tls_ca, tls_cert, tls_key))
         try:
             self._connection.greet()
         except BaseException:
@@ -138,10 +133,16 @@ class Client:
         listed = self._connection.collect("ListMatrices", pb.ListMatricesRequest())
         return [self._matrix(response.matrix) for response, _ in listed]
 
-    def delete(self, name: str) -> None:
-        """Free a matrix on the master and on every worker. Refused while it is in use."""
+    def delete(self, name: str | Matrix) -> None:
+        """Free a matrix on the master and on every worker. Refused while it is in use.
+
+        Given a `Matrix`, this spares any later one that has taken its name.
+        """
+        name, matrix_id = (name.name, name._stored.id) if isinstance(name, Matrix) else (name, "")
         check_name(name, "matrix")
-        self._connection.remove("DeleteMatrix", pb.DeleteMatrixRequest(name=name))
+        self._connection.delete(
+            pb.DeleteMatrixRequest(name=name, matrix_id=matrix_id, request_id=secrets.token_hex(16))
+        )
 
     def _matrix(self, message: pb.MatrixInfo) -> Matrix:
         return Matrix(self._connection, messages.read_matrix(message), Schedule())

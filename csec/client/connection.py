@@ -3,18 +3,31 @@
 import math
 import os
 import queue
+import threading
 import time
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, Self, TypeVar
 
 import grpc
 
+from csec.client.registry import LOCAL_CLUSTERS
 from csec.common.arrays import Array
-from csec.errors import AccessError, Error, NotFoundError, TimedOutError, UnavailableError
-from csec.transport.channels import Credentials
-from csec.transport.status import error_for
+from csec.errors import (
+    AccessError,
+    Error,
+    InputError,
+    NotFoundError,
+    TimedOutError,
+    UnavailableError,
+)
+from csec.transport.channels import Credentials, read_token
+from csec.transport.status import NotAMasterError, cause_of, error_for
 from csec.transport.tensors import assemble, split
 from csec.v1 import client_pb2 as pb
 from csec.v1.client_pb2_grpc import ClientServiceStub
@@ -31,18 +44,39 @@ _TLS_FAILURES = ("ssl_error", "certificate", "peer name", "hostname verification
 
 
 class Connection:
-    """Safe to share among threads."""
+    """Safe to share among threads. It is closed when nothing refers to it any more."""
 
-    def __init__(self, address: str, credentials: Credentials, gone: Callable[[], bool]) -> None:
-        """`gone` says whether the master is known never to be coming back."""
+    def __init__(self, address: str, credentials: Credentials) -> None:
         self.address = address
-        self._gone = gone
+        self._local = LOCAL_CLUSTERS.get(str(address))
+        if credentials.token is None and self._local:
+            credentials = replace(credentials, token=self._local.token)
+        self._credentials = credentials
         self.metadata = credentials.metadata
         self._channel = credentials.channel(address)
         self.stub = ClientServiceStub(self._channel)
         self._process = os.getpid()
-        self._closed = False
         self._idle_streams: deque[_ProductStream] = deque()
+        self._dropped = weakref.finalize(
+            self, _hang_up_soon, self._process, self._channel, self._idle_streams
+        )
+        self._dropped.atexit = False
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the way to the master. Pickles get stored and sent, so it never has a token."""
+        token, token_file = self._credentials.token, None
+        if self._local and token == self._local.token:
+            token_file = self._local.token_file
+        elif token is not None:
+            raise InputError(
+                "a Client, Matrix or Job that needs a token cannot be pickled, as that would copy "
+                "the token: pass the matrix's name or the job's id, make a Client where it is "
+                "needed, and call `client.matrix(name)` or `client.job(id)`"
+            )
+        return _reconnect, (self.address, replace(self._credentials, token=None), token_file)
 
     def greet(self) -> None:
         """Fail, and soon, unless the master is there and lets this client in."""
@@ -53,14 +87,19 @@ class Connection:
 
         try:
             self.retrying(attempt, time.monotonic() + _FIRST_CONTACT_SECONDS)
-        except TimedOutError:
-            raise UnavailableError(f"the master at {self.address} does not answer") from None
+        except Error as error:
+            # Only now, because the trial can make gRPC log a failure even for a good key.
+            self._credentials.check_key()
+            if isinstance(error, TimedOutError):
+                raise UnavailableError(
+                    f"the master at {self.address} does not answer: check that csec-master runs "
+                    "there"
+                ) from None
+            raise
 
     def close(self) -> None:
-        self._closed = True
-        while self._idle_streams:
-            self._idle_streams.pop().close()
-        self._channel.close()
+        if self._dropped.detach() and os.getpid() == self._process:
+            _hang_up(self._channel, self._idle_streams)
 
     def call(self, method: str, request: Any) -> Any:
         """Make a call that is safe to repeat, and return its one response."""
@@ -73,14 +112,16 @@ class Connection:
         call = partial(getattr(self.stub, method), request, metadata=self.metadata)
         return self.retrying(lambda: list(assemble(call())), deadline)
 
-    def remove(self, method: str, request: Any) -> None:
-        """Make a call that deletes. If a repeat finds nothing, the first attempt got through."""
-        attempts = 0
+    def delete(self, request: pb.DeleteMatrixRequest) -> None:
+        """Delete a matrix. If a repeat finds nothing, the first attempt got through."""
+        attempts, began = 0, time.monotonic()
 
         def attempt() -> None:
             nonlocal attempts
+            if attempts:
+                request.seconds_since_first_attempt = time.monotonic() - began
             attempts += 1
-            getattr(self.stub, method)(request, metadata=self.metadata)
+            self.stub.DeleteMatrix(request, metadata=self.metadata)
 
         try:
             self.retrying(attempt)
@@ -144,20 +185,22 @@ class Connection:
                 raise
             if not isinstance(error, UnavailableError):
                 raise error
+            if isinstance(error, NotAMasterError):
+                raise UnavailableError(f"cannot use {self.address}: {error}. Check the address")
             if any(sign in str(error).lower() for sign in _TLS_FAILURES):
                 raise AccessError(f"TLS with the master at {self.address} failed: {error}")
             now = time.monotonic()
             if give_up_at == math.inf or now - began > _RESTART_SECONDS:  # a new absence
                 give_up_at = min(now + _RESTART_SECONDS, deadline)
-            if now >= give_up_at or self._gone():
+            if now >= give_up_at or (self._local and self._local.gone()):
                 raise UnavailableError(
-                    f"cannot reach a master at {self.address} ({_cause(error)}): "
+                    f"cannot reach a master at {self.address} ({cause_of(error)}): "
                     "check that csec-master runs there, and that both sides agree on TLS"
                 )
             time.sleep(_RETRY_SECONDS)
 
     def _check_usable(self) -> None:
-        if self._closed:
+        if not self._dropped.alive:
             raise Error("this Client is closed")
         if os.getpid() != self._process:
             raise Error("a Client does not survive a fork: make a new one in each process")
@@ -182,6 +225,26 @@ class _ProductStream:
         self._outbox.put(None)
 
 
-def _cause(error: Error) -> str:
-    """Return the end of gRPC's chain of causes, such as "Connection refused"."""
-    return str(error).rpartition(": ")[2].strip() or "no reason was given"
+def _hang_up(channel: grpc.Channel, streams: deque[_ProductStream]) -> None:
+    while streams:
+        streams.pop().close()
+    channel.close()
+
+
+def _hang_up_soon(process: int, channel: grpc.Channel, streams: deque[_ProductStream]) -> None:
+    """The garbage collector may call this on one of gRPC's threads, which closing waits for."""
+    if os.getpid() == process:
+        with suppress(RuntimeError):  # no thread can start once Python is exiting
+            threading.Thread(target=_hang_up, args=(channel, streams), daemon=True).start()
+
+
+def _reconnect(address: str, credentials: Credentials, token_file: Path | None) -> Connection:
+    """Load a pickled connection."""
+    if token_file is None:
+        return Connection(address, credentials)
+    if not token_file.exists():
+        raise UnavailableError(
+            f"this was pickled from the LocalCluster at {address}, which has been closed or is on "
+            "another machine: make a Client, and call `client.matrix(name)` or `client.job(id)`"
+        )
+    return Connection(address, replace(credentials, token=read_token(token_file)))

@@ -6,13 +6,14 @@ import weakref
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Self
+from typing import NoReturn, Self
 
 from csec import limits
 from csec.client.processes import Process, ProcessGroup
 from csec.client.registry import LOCAL_CLUSTERS, Entry
 from csec.errors import Error, InputError
 from csec.host import machine
+from csec.host.startup import require_posix
 from csec.transport.channels import PathLike
 
 
@@ -31,6 +32,7 @@ class LocalCluster:
         throttles: Sequence[float | None] | float | None = None,
         data_dir: PathLike | None = None,
     ) -> None:
+        require_posix("a local cluster")
         _check_count(workers)
         rates = _rates(throttles, workers)
         self._later_throttle = float(throttles) if isinstance(throttles, Real) else None
@@ -57,6 +59,12 @@ class LocalCluster:
 
     def __repr__(self) -> str:
         return f"<csec.LocalCluster {self.address}, workers={len(self.workers)}>"
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(
+            "a LocalCluster owns processes, and cannot be pickled or copied: pass on a Client or "
+            "a Matrix instead"
+        )
 
     @property
     def workers(self) -> list[Process]:
@@ -92,7 +100,9 @@ class LocalCluster:
         http = master.logged(r"serving HTTP on (\S+)\n")
         self.dashboard_url = f"http://{http}/?token={self.token}"
         # The entry holds on to the cluster, so that `Client(LocalCluster().address)` works.
-        LOCAL_CLUSTERS[self.address] = Entry(self.token, lambda: not self._master.alive)
+        LOCAL_CLUSTERS[self.address] = Entry(
+            self.token, self._token_file, lambda: not self._master.alive
+        )
 
     def _add(self, throttles: Sequence[float | None]) -> None:
         count = max(1, len(self._workers) + len(throttles))

@@ -65,14 +65,17 @@ class Matrix(Operator):
 
     def info(self) -> MatrixInfo:
         """Ask the master how the matrix stands now."""
-        response = self._connection.call("GetMatrix", pb.GetMatrixRequest(name=self.name))
-        if response.matrix.id != self._stored.id:
+        request = pb.GetMatrixRequest(name=self.name, matrix_id=self._stored.id)
+        response = self._connection.call("GetMatrix", request)
+        if response.matrix.id != self._stored.id:  # an older master goes by the name alone
             raise NotFoundError(f"the matrix {self.name!r} was deleted, and another has its name")
         return messages.read_matrix(response.matrix)
 
     def labels(self) -> tuple[str, ...] | None:
         """Fetch the names of the columns, or of a graph's nodes, if it was stored with any."""
-        ((_, arrays),) = self._connection.collect("GetLabels", pb.GetLabelsRequest(name=self.name))
+        request = pb.GetLabelsRequest(name=self.name, matrix_id=self._stored.id)
+        ((_, arrays),) = self._connection.collect("GetLabels", request)
+        self.info()  # fails if an older master, which goes by the name alone, sent another's
         return unpack_text(arrays["labels"]) or None
 
     def wait_until_placed(self, timeout: float | None = 60) -> None:

@@ -9,12 +9,12 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from csec.client.waiting import wait_until
-from csec.errors import Error
+from csec.errors import Error, StorageError
 from csec.host.machine import BLAS_VARIABLES
 
 _START_SECONDS = 120.0
@@ -43,7 +43,8 @@ class Process:
 
     def log(self) -> str:
         """Return what it has logged."""
-        return self._log.read_text(errors="replace")
+        with _using(self._log.parent):
+            return self._log.read_text(errors="replace")
 
     def logged(self, pattern: str) -> str:
         """Wait for its log to match a regular expression. Return the match, or its group."""
@@ -116,7 +117,7 @@ class ProcessGroup:
         # Set before BLAS loads, so that it never starts threads that it is not to use.
         environment |= dict.fromkeys(BLAS_VARIABLES, str(threads))
         log = self.directory / f"{next(self._numbers)}.log"
-        with log.open("ab") as output:
+        with _using(self.directory), log.open("ab") as output:
             started = subprocess.Popen(
                 # -P keeps the working directory, and any numpy.py of the user's, off the path.
                 [sys.executable, "-P", "-m", module, *map(str, flags)],
@@ -139,3 +140,16 @@ class ProcessGroup:
         self._reaper.kill()
         self._reaper.communicate()
         shutil.rmtree(self.directory, ignore_errors=True)
+
+
+@contextmanager
+def _using(directory: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, FileNotFoundError) and Path(error.filename).is_relative_to(directory):
+            raise StorageError(
+                f"the local cluster's files in {directory} were removed, by closing it or by a "
+                "cleaner of temporary files: start another, with TMPDIR set to a place that lasts"
+            ) from None
+        raise Error(f"cannot run a local cluster in {directory}: {error}") from None

@@ -3,7 +3,7 @@
 docs/storage.md describes the format.
 """
 
-import fcntl
+import errno
 import os
 import struct
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,7 +15,7 @@ import numpy as np
 from xxhash import xxh3_64
 
 from csec.common.arrays import Array
-from csec.errors import ConflictError, InputError, StorageError
+from csec.errors import ConflictError, Error, InputError, StorageError
 
 FORMAT_VERSION = 1
 PARTIAL_SUFFIX = ".partial"
@@ -29,6 +29,20 @@ _SMALLEST_MAPPED_BYTES = 1 << 20  # a mapping holds a file descriptor, and those
 
 HEADER_BYTES = _HEADER.size
 
+_REMEDIES: dict[int | None, str] = {
+    errno.ENOSPC: "Free some of its disk and try again",
+    errno.EDQUOT: "Free some of its user's disk quota and try again",
+    errno.EFBIG: "Raise its limit on the size of a file (`ulimit -f`), or use another file system",
+    errno.EROFS: "Mount its data directory for writing",
+    errno.ENOENT: (
+        "Its data directory was removed or unmounted, perhaps by a cleaner of temporary files: "
+        "start it again, with a data directory that lasts"
+    ),
+    **dict.fromkeys((errno.EACCES, errno.EPERM), "Let its user write to its data directory"),
+    **dict.fromkeys((errno.EMFILE, errno.ENFILE), "Raise its limit on open files (`ulimit -n`)"),
+    errno.ENOMEM: "Give it more memory",
+}
+
 
 class NewerFormatError(StorageError):
     """Stored data was written by a later release, and has been left untouched."""
@@ -36,6 +50,8 @@ class NewerFormatError(StorageError):
 
 def lock_directory(directory: Path, program: str) -> BinaryIO:
     """Create a private data directory and claim it, until the returned file is closed."""
+    import fcntl  # which Windows lacks, where only the client runs
+
     try:
         directory.mkdir(mode=0o700, parents=True, exist_ok=True)
         lock = (directory / "lock").open("ab")
@@ -47,6 +63,13 @@ def lock_directory(directory: Path, program: str) -> BinaryIO:
         lock.close()
         raise ConflictError(
             f"{directory} is in use by another process: give each {program} its own --data-dir"
+        ) from None
+    except OSError as error:
+        lock.close()
+        raise InputError(
+            f"cannot lock {directory} ({error.strerror}), so nothing would stop a second {program} "
+            "from spoiling it: choose a --data-dir on a file system that supports flock, such as "
+            "a local disk"
         ) from None
     return lock
 
@@ -166,9 +189,11 @@ def writing(what: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise StorageError(
-            f"the master cannot store {what}: {error.strerror}. Free some of its disk and try again"
-        ) from None
+        if isinstance(error, Error):  # some of csec's own are OSErrors too
+            raise
+        remedy = _REMEDIES.get(error.errno, "Check the disk that holds its data directory")
+        cause = error.strerror or error
+        raise StorageError(f"the master cannot store {what}: {cause}. {remedy}") from None
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import json
 import logging
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, NoReturn, TypeVar
 
@@ -64,5 +65,6 @@ def run(command: click.Command, program: str) -> NoReturn:
         message, status = str(error), 2 if isinstance(error, InputError) else 1
     except click.Abort:
         message, status = "interrupted", 130
-    click.echo(f"{program}: {printable(message)}", err=True)
+    with suppress(OSError):  # the terminal may have been closed
+        click.echo(f"{program}: {printable(message)}", err=True)
     sys.exit(status)

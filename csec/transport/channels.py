@@ -1,6 +1,7 @@
 """Addresses, credentials and every gRPC option, each with its reason."""
 
 import os
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -8,6 +9,8 @@ from typing import TypeAlias
 import grpc
 
 from csec.errors import InputError
+from csec.transport.keys import key_problem
+from csec.transport.pulse import keep_pulse
 
 DEFAULT_ADDRESS = "127.0.0.1:7600"
 
@@ -15,10 +18,17 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 _COMMON_OPTIONS = [
     # Find a peer that vanished without closing its connection. Without the third of these, gRPC
-    # waits a minute for a ping's reply whatever the second says.
+    # waits a minute for a ping's reply whatever the second says. It pings only a peer that it has
+    # not heard from, so the beats in pulse.py keep pings from waiting behind data.
     ("grpc.keepalive_time_ms", 5000),
     ("grpc.keepalive_timeout_ms", 10_000),
     ("grpc.http2.ping_timeout_ms", 10_000),
+    # gRPC would size its window by pinging all through a transfer. On a slow link those pings wait
+    # behind the data until they time out, so the window is fixed: at twice what Linux lets one TCP
+    # connection have in flight by default, and with frames that take a whole fragment.
+    ("grpc.http2.bdp_probe", 0),
+    ("grpc.http2.lookahead_bytes", 8 << 20),
+    ("grpc.http2.max_frame_size", 2 << 20),
     # Go on pinging over a stream that is only waiting.
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.keepalive_permit_without_calls", 1),
@@ -113,14 +123,23 @@ class Credentials:
         return (("authorization", f"Bearer {self.token}"),) if self.token else ()
 
     def channel(self, address: str) -> grpc.Channel:
-        """Open a channel with a connection of its own, in TLS if any TLS file is given."""
+        """Open a channel with a connection of its own, in TLS if any TLS file is given.
+
+        It has threads of its own, which end only when it is closed.
+        """
         split_address(address)
+        if sys.platform == "darwin":
+            # gRPC's own resolver asks DNS servers directly, and so misses the `.local` and VPN
+            # names that only macOS knows. This variable is the only way to choose the system's.
+            os.environ.setdefault("GRPC_DNS_RESOLVER", "native")
         target = f"dns:///{address}"  # or a host named "unix" would be read as a scheme
         if self.tls_ca is None and self.tls_cert is None:
-            return grpc.insecure_channel(target, _CHANNEL_OPTIONS)
-        return grpc.secure_channel(
-            target, grpc.ssl_channel_credentials(*self._pems()), _CHANNEL_OPTIONS
-        )
+            channel = grpc.insecure_channel(target, _CHANNEL_OPTIONS)
+        else:
+            tls = grpc.ssl_channel_credentials(*self._pems())
+            channel = grpc.secure_channel(target, tls, _CHANNEL_OPTIONS)
+        keep_pulse(channel, self.metadata)
+        return channel
 
     def for_server(self) -> grpc.ServerCredentials | None:
         """Return None without TLS. With an authority, peers must show a certificate from it."""
@@ -130,6 +149,15 @@ class Credentials:
                 raise InputError("--tls-ca needs the master's own --tls-cert and --tls-key")
             return None
         return grpc.ssl_server_credentials([(key, cert)], ca, require_client_auth=ca is not None)
+
+    def check_key(self) -> None:
+        """Fail if there is a TLS key, and gRPC cannot use it."""
+        _, key, cert = self._pems()
+        if key and cert and (problem := key_problem(key, cert)):
+            raise InputError(
+                f"gRPC cannot use the TLS key {self.tls_key} with {self.tls_cert}: {problem}. "
+                "Use a certificate for an RSA, P-256 or P-384 key"
+            )
 
     def _pems(self) -> tuple[bytes | None, bytes | None, bytes | None]:
         return (

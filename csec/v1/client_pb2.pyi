@@ -117,10 +117,12 @@ class MatrixInfo(_message.Message):
     def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., rows: _Optional[int] = ..., columns: _Optional[int] = ..., dtype: _Optional[_Union[_tensor_pb2.Dtype, str]] = ..., sparse: bool = ..., threshold: _Optional[int] = ..., transpose: _Optional[_Union[Transpose, str]] = ..., stored_bytes: _Optional[int] = ..., shards_ready: _Optional[int] = ..., shards_pending: _Optional[int] = ..., problem: _Optional[str] = ...) -> None: ...
 
 class GetMatrixRequest(_message.Message):
-    __slots__ = ("name",)
+    __slots__ = ("name", "matrix_id")
     NAME_FIELD_NUMBER: _ClassVar[int]
+    MATRIX_ID_FIELD_NUMBER: _ClassVar[int]
     name: str
-    def __init__(self, name: _Optional[str] = ...) -> None: ...
+    matrix_id: str
+    def __init__(self, name: _Optional[str] = ..., matrix_id: _Optional[str] = ...) -> None: ...
 
 class GetMatrixResponse(_message.Message):
     __slots__ = ("matrix",)
@@ -129,10 +131,12 @@ class GetMatrixResponse(_message.Message):
     def __init__(self, matrix: _Optional[_Union[MatrixInfo, _Mapping]] = ...) -> None: ...
 
 class GetLabelsRequest(_message.Message):
-    __slots__ = ("name",)
+    __slots__ = ("name", "matrix_id")
     NAME_FIELD_NUMBER: _ClassVar[int]
+    MATRIX_ID_FIELD_NUMBER: _ClassVar[int]
     name: str
-    def __init__(self, name: _Optional[str] = ...) -> None: ...
+    matrix_id: str
+    def __init__(self, name: _Optional[str] = ..., matrix_id: _Optional[str] = ...) -> None: ...
 
 class GetLabelsResponse(_message.Message):
     __slots__ = ("labels", "fragment")
@@ -153,10 +157,16 @@ class ListMatricesResponse(_message.Message):
     def __init__(self, matrix: _Optional[_Union[MatrixInfo, _Mapping]] = ...) -> None: ...
 
 class DeleteMatrixRequest(_message.Message):
-    __slots__ = ("name",)
+    __slots__ = ("name", "matrix_id", "request_id", "seconds_since_first_attempt")
     NAME_FIELD_NUMBER: _ClassVar[int]
+    MATRIX_ID_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_SINCE_FIRST_ATTEMPT_FIELD_NUMBER: _ClassVar[int]
     name: str
-    def __init__(self, name: _Optional[str] = ...) -> None: ...
+    matrix_id: str
+    request_id: str
+    seconds_since_first_attempt: float
+    def __init__(self, name: _Optional[str] = ..., matrix_id: _Optional[str] = ..., request_id: _Optional[str] = ..., seconds_since_first_attempt: _Optional[float] = ...) -> None: ...
 
 class DeleteMatrixResponse(_message.Message):
     __slots__ = ()

@@ -13,6 +13,7 @@ from csec.errors import InputError
 from csec.transport.channels import Credentials, split_address
 
 _WORKER_METHODS = "/csec.v1.WorkerService/"
+_SHARED_METHODS = "/csec.v1.PulseService/"
 _OPEN_METHODS = "/grpc.health.v1.Health/"
 
 
@@ -80,7 +81,8 @@ class Gate(grpc.aio.ServerInterceptor):
         token = bearer(str(dict(metadata or ()).get("authorization", "")))
         for_workers = method.startswith(_WORKER_METHODS)
         admits = self._access.admits_worker if for_workers else self._access.admits_client
-        if admits(token) or method.startswith(_OPEN_METHODS):
+        shared = method.startswith(_SHARED_METHODS) and self._access.admits_worker(token)
+        if admits(token) or shared or method.startswith(_OPEN_METHODS):
             return await continuation(handler_call_details)
 
         whose = "workers'" if for_workers else "clients'"

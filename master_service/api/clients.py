@@ -9,6 +9,7 @@ from typing import Any
 from csec import limits
 from csec.common.arrays import Array, Block, size_of, unpack_text
 from csec.errors import InputError, LimitError
+from csec.host import files
 from csec.transport import messages
 from csec.transport.blocks import read_block
 from csec.transport.jobs import attach_fields, read_fields
@@ -16,6 +17,7 @@ from csec.transport.tensors import Received, dtype_of
 from csec.v1 import client_pb2 as pb
 from master_service import metrics
 from master_service.api.calls import Context, first, handler, receive, send
+from master_service.api.deletions import Deletions
 from master_service.master import Master
 from master_service.storage.matrix import StoredMatrix
 from master_service.storage.records import Dimensions
@@ -28,6 +30,7 @@ class ClientService:
     def __init__(self, master: Master) -> None:
         self._master = master
         self._library, self._jobs = master.library, master.jobs
+        self._deletions = Deletions(master.library)
 
     # Matrices
 
@@ -65,15 +68,19 @@ class ClientService:
 
         text = b"" if labels is None else labels
         start = partial(self._library.start, name, dimensions, coding, text, header.request_id)
-        return await self._library.store(start, blocks())
+        with files.writing(f"the matrix {name!r}"):
+            matrix = await self._library.store(start, blocks())
+        self._deletions.stored(matrix)
+        return matrix
 
     @handler
     async def GetMatrix(self, request: pb.GetMatrixRequest, _: Context) -> pb.GetMatrixResponse:
-        return pb.GetMatrixResponse(matrix=self._describe(self._library.get(request.name)))
+        matrix = self._library.get(request.name, request.matrix_id)
+        return pb.GetMatrixResponse(matrix=self._describe(matrix))
 
     @handler
     async def GetLabels(self, request: pb.GetLabelsRequest, context: Context) -> None:
-        labels = await asyncio.to_thread(self._library.get(request.name).labels)
+        labels = await asyncio.to_thread(self._library.get(request.name, request.matrix_id).labels)
         response = pb.GetLabelsResponse()
         await send(context, response, (response.labels, labels))
 
@@ -86,7 +93,9 @@ class ClientService:
     async def DeleteMatrix(
         self, request: pb.DeleteMatrixRequest, _: Context
     ) -> pb.DeleteMatrixResponse:
-        await asyncio.shield(self._library.delete(request.name))
+        _checked_id(request.request_id)
+        matrix = self._deletions.target(request)
+        await asyncio.shield(self._library.delete(matrix.name, matrix.id))
         return pb.DeleteMatrixResponse()
 
     @handler

@@ -6,15 +6,16 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from csec.errors import Error, InputError
+from csec.errors import Error
 from csec.transport.channels import SERVER_OPTIONS, join_address, split_address
-from csec.v1 import client_pb2_grpc, worker_pb2_grpc
+from csec.v1 import client_pb2_grpc, pulse_pb2_grpc, worker_pb2_grpc
 from master_service.api.access import Access, Gate
+from master_service.api.beats import PulseService
 from master_service.api.clients import ClientService
 from master_service.api.workers import WorkerService
 from master_service.master import Master
 
-_SERVICES = ("csec.v1.ClientService", "csec.v1.WorkerService")
+_SERVICES = ("csec.v1.ClientService", "csec.v1.WorkerService", "csec.v1.PulseService")
 
 
 async def serve_grpc(master: Master, access: Access, address: str) -> tuple[grpc.aio.Server, str]:
@@ -22,6 +23,7 @@ async def serve_grpc(master: Master, access: Access, address: str) -> tuple[grpc
     server = grpc.aio.server(interceptors=[Gate(access)], options=SERVER_OPTIONS)
     client_pb2_grpc.add_ClientServiceServicer_to_server(ClientService(master), server)
     worker_pb2_grpc.add_WorkerServiceServicer_to_server(WorkerService(master), server)
+    pulse_pb2_grpc.add_PulseServiceServicer_to_server(PulseService(), server)
     checks = health.aio.HealthServicer()
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     for service in _SERVICES:
@@ -36,8 +38,6 @@ async def serve_grpc(master: Master, access: Access, address: str) -> tuple[grpc
     try:
         port = server.add_secure_port(address, tls) if tls else server.add_insecure_port(address)
     except RuntimeError:
-        if tls:
-            raise InputError("--tls-cert and --tls-key are not a certificate and its key") from None
         raise Error(f"cannot listen on {address}: choose another --listen") from None
     await server.start()
     return server, join_address(host, port)

@@ -11,6 +11,10 @@ import pytest
 import csec
 from tests.support import eventually
 
+# A run under `nohup` would pass on its deafness to a hang-up. A handler is not passed on.
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
+
 
 def open_job(client, matrices):
     """Wait for an unfinished job on one of these matrices."""
@@ -54,7 +58,7 @@ def test_a_local_cluster_beats_the_variable_and_is_removed(spawn, square, tmp_pa
     assert not list(scratch.iterdir())
 
 
-@pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interruption_cancels_the_job_and_deletes_its_matrix(
     interruption, spawn, calm, client, stored, endless
 ):
@@ -93,6 +97,27 @@ def test_a_terminal_shows_live_why_a_job_waits(spawn, calm, client, stored, stal
         assert process.wait() == 130
     assert job.status().state == "cancelled"
     assert stored() == {stalled}
+
+
+@pytest.mark.parametrize("told", [True, False], ids=["with SIGHUP", "by a failed write"])
+def test_a_closed_terminal_cancels_the_job(told, spawn, calm, client, stored):
+    client.upload(np.roll(np.eye(7), 1, axis=0), name="ring", threshold=5)
+    screen, terminal = pty.openpty()
+    flags = ("--max-iterations", 10**12, "--master", calm.address)
+    env = {"TERM": "xterm" if told else "dumb"}
+    process = spawn("run", "power", "ring", *flags, stdout=terminal, stderr=terminal, env=env)
+    os.close(terminal)
+    job = open_job(client, stored)
+    eventually(lambda: job.status().iteration > 20)
+    os.close(screen)
+    client.cordon("w1")  # which gives the command something to say
+    try:
+        if told:
+            process.send_signal(signal.SIGHUP)
+        assert process.wait() in (1, 130)
+    finally:
+        client.uncordon("w1")
+    assert job.status().state == "cancelled"
 
 
 def test_a_closed_pipe_loses_no_file_and_leaves_no_traceback(spawn, calm, stored, square):

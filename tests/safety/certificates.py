@@ -17,9 +17,9 @@ class Authority:
         self._key = ec.generate_private_key(ec.SECP256R1())
         self.path = self._sign("authority", self._key, x509.BasicConstraints(True, None))
 
-    def issue(self, name, host="127.0.0.1"):
+    def issue(self, name, host="127.0.0.1", key=None):
         """Return a certificate and its key, as arguments of `Client`."""
-        key, path = ec.generate_private_key(ec.SECP256R1()), self._directory / f"{name}.key"
+        key, path = key or ec.generate_private_key(ec.SECP256R1()), self._directory / f"{name}.key"
         form = serialization.PrivateFormat.PKCS8
         path.write_bytes(key.private_bytes(PEM, form, serialization.NoEncryption()))
         hosts = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address(host))])

@@ -3,19 +3,21 @@
 import hmac
 import subprocess
 import sys
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import grpc
 import numpy as np
 import psutil
 import pytest
+from cryptography.hazmat.primitives.asymmetric import ec, ed448, ed25519, rsa
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import csec
 from benchmarks.rig import Rig
 from csec.client import connection
 from csec.transport.channels import Credentials, split_address
-from csec.v1 import client_pb2, worker_pb2
+from csec.v1 import client_pb2, pulse_pb2, worker_pb2
 from master_service import program
 from master_service.api.access import Access
 from tests.safety.certificates import Authority
@@ -36,7 +38,10 @@ def assert_works(client):
 def status_of(rig, method, token):
     with Credentials().channel(rig.address) as channel:
         path = f"/{method.containing_service.full_name}/{method.name}"
-        return channel.stream_stream(path)(iter([b""]), metadata=Credentials(token).metadata).code()
+        call = channel.stream_stream(path)(iter([b""]), metadata=Credentials(token).metadata)
+        with suppress(grpc.RpcError):
+            list(call)
+        return call.code()
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +69,12 @@ def test_every_method_needs_the_token_of_its_own_side(guarded, protos, other):
     tokens = (None, other, "the-", CLIENTS + WORKERS)
     statuses = {status_of(guarded, method, token) for method in service.methods for token in tokens}
     assert statuses == {grpc.StatusCode.UNAUTHENTICATED}
+
+
+def test_beats_need_either_token(guarded):
+    (method,) = pulse_pb2.DESCRIPTOR.services_by_name["PulseService"].methods
+    statuses = [status_of(guarded, method, token).name for token in (None, "x", CLIENTS, WORKERS)]
+    assert statuses == ["UNAUTHENTICATED", "UNAUTHENTICATED", "OK", "OK"]
 
 
 def test_health_checks_need_no_token(guarded):
@@ -162,6 +173,42 @@ def test_mutual_tls_admits_only_its_authoritys_certificates(rig, tmp_path, impat
     for shown in ({}, theirs.issue("client")):
         with pytest.raises((csec.AccessError, csec.UnavailableError)):
             rig.client(tls_ca=ours.path, **shown)
+
+
+@pytest.mark.parametrize(
+    ("make_key", "usable"),
+    [
+        (lambda: rsa.generate_private_key(65537, 2048), True),
+        (lambda: ec.generate_private_key(ec.SECP384R1()), True),
+        (lambda: ec.generate_private_key(ec.SECP521R1()), False),
+        (lambda: ec.generate_private_key(ec.SECP256K1()), False),
+        (ed25519.Ed25519PrivateKey.generate, False),
+        (ed448.Ed448PrivateKey.generate, False),
+    ],
+    ids=["RSA", "P-384", "P-521", "secp256k1", "Ed25519", "Ed448"],
+)
+@pytest.mark.parametrize("host", ["127.0.0.1", "127.0.0.2"])
+def test_a_key_is_refused_only_if_grpc_cannot_use_it(tmp_path, make_key, usable, host):
+    credentials = Credentials(**Authority(tmp_path / "ours").issue("any", host, make_key()))
+    with nullcontext() if usable else pytest.raises(csec.InputError, match="gRPC cannot use"):
+        credentials.check_key()
+
+
+def test_every_side_says_at_its_start_that_its_key_cannot_be_used(rig, tmp_path, impatient):
+    ours = Authority(tmp_path / "ours")
+    bad = {"tls_ca": ours.path, **ours.issue("bad", key=ed25519.Ed25519PrivateKey.generate())}
+    rig.start_master(*as_flags(tls_ca=ours.path, **ours.issue("master")))
+    places = as_flags(listen="127.0.0.1:0", http="127.0.0.1:0", data_dir=tmp_path / "data")
+    services = (
+        rig.start("master_service", *places, *as_flags(**bad)),
+        rig.start_worker(*as_flags(**bad)),
+    )
+    impatient()
+    with pytest.raises(csec.InputError, match="gRPC cannot use the TLS key"):
+        rig.client(**bad)
+    for service in services:
+        assert exit_status(service) == 2
+        assert "gRPC cannot use the TLS key" in service.log()
 
 
 def test_a_local_cluster_is_closed_to_other_users():
