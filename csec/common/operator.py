@@ -66,7 +66,8 @@ class Operator(LinearOperator):  # type: ignore[misc]
         """Multiply along the axis of `x` that the installed SciPy would, all in one product."""
         operand = as_numbers(x.toarray() if sparse.issparse(x) else x, "the operand")
         rows, columns = self.shape[::-1] if adjoint else self.shape
-        is_batch_of_rows = _SCIPY_HAS_BATCHES and vectors and operand.shape[-1:] == (columns,)
+        fits_as_rows = operand.shape[-1:] == (columns,) and operand.shape != (columns, 1)
+        is_batch_of_rows = _SCIPY_HAS_BATCHES and vectors and fits_as_rows
         axis = -1 if is_batch_of_rows or operand.ndim == 1 else -2
         may_be_stacked = is_batch_of_rows or (_SCIPY_HAS_BATCHES and not vectors)
         if not (operand.ndim in (1, 2) or (operand.ndim > 2 and may_be_stacked)) or (
