@@ -30,6 +30,19 @@ threshold_flag: Decorator = click.option(
     help="Any L workers can rebuild a product.  [default: half of them, or 1 if sparse]",
 )
 
+layout_flags = together(
+    click.option(
+        "--triplets/--no-triplets",
+        default=None,
+        help="Whether each line is a row's id, a column's id and a value.  [default: as it says]",
+    ),
+    click.option(
+        "--directed/--undirected",
+        default=None,
+        help="Read a graph's edges one way, or both.  [default: as it says, or else directed]",
+    ),
+)
+
 table_flags = together(
     click.option("--ignore", multiple=True, metavar="COLUMN", help="Leave out a column; repeats."),
     click.option("--drop-missing", is_flag=True, help="Leave out rows that have a missing cell."),

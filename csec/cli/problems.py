@@ -11,7 +11,7 @@ from csec.cli.terminal import note
 from csec.client.matrix import Matrix
 from csec.common.operator import Operator
 from csec.formats.source import Notes
-from csec.formats.tables import Choice
+from csec.formats.tables.choosing import Choice
 from csec.results import JobResult
 from csec.specs import SPECS, JobSpec, RegressionSpec
 
@@ -25,6 +25,8 @@ class Problem:
     target: str | None = None
     ignore: tuple[str, ...] = ()
     drop_missing: bool = False
+    triplets: bool | None = None
+    directed: bool | None = None
     rhs: str | None = None
 
     def from_file(self, path: str) -> tuple[formats.Dataset, JobSpec[JobResult]]:
@@ -35,6 +37,11 @@ class Problem:
         return replace(data, notes=()), self._spec(stand_in, arguments)
 
     def on_stored(self, matrix: Matrix) -> JobSpec[JobResult]:
+        if self.triplets is not None or self.directed is not None:
+            raise click.UsageError(
+                "--triplets, --directed and --undirected say how to read a file: "
+                "give them to `csec upload`"
+            )
         if self._is_regression:
             return self._spec(matrix, self._columns(matrix))
         if self.ignore:
@@ -51,9 +58,20 @@ class Problem:
 
     def _read(self, path: str) -> tuple[formats.Dataset, dict[str, Any]]:
         if self.kind == "pagerank":
-            return formats.read_graph(path, weighted=self.settings["weighted"]), {}
+            return formats.read_graph(
+                path,
+                weighted=self.settings["weighted"],
+                directed=self.directed,
+                triplets=self.triplets,
+            ), {}
         if not self._is_regression:
-            return formats.read_matrix(path, ignore=self.ignore, drop_missing=self.drop_missing), {}
+            return formats.read_matrix(
+                path,
+                ignore=self.ignore,
+                drop_missing=self.drop_missing,
+                triplets=self.triplets,
+                directed=self.directed,
+            ), {}
         data, response = formats.read_table(
             path,
             target=self.target,
@@ -66,8 +84,10 @@ class Problem:
     def _columns(self, matrix: Matrix) -> dict[str, Any]:
         """Find the target and the ignored columns by the same rules as in a file."""
         width, notes = matrix.shape[1], Notes()
-        choice = Choice(self.ignore, wants_response=True, target=self.target)
-        predictors, target = choice.resolve(matrix.labels(), width, notes)
+        choice = Choice(
+            self.ignore, wants_response=True, targets=[self.target] if self.target else []
+        )
+        predictors, [target], _ = choice.resolve(matrix.labels(), width, notes)
         note(*notes)
         return {"target": target, "ignore": tuple(set(range(width)) - {*predictors, target})}
 

@@ -6,7 +6,14 @@ import click
 from click.core import ParameterSource
 
 from csec import limits
-from csec.cli.flags import Decorator, output_flags, table_flags, threshold_flag, together
+from csec.cli.flags import (
+    Decorator,
+    layout_flags,
+    output_flags,
+    table_flags,
+    threshold_flag,
+    together,
+)
 from csec.cli.following import follow
 from csec.cli.launching import Launch
 from csec.cli.master import master_flags, named_master
@@ -83,6 +90,7 @@ _KINDS: dict[str, tuple[str, Decorator]] = {
 }
 
 _common_flags = together(
+    layout_flags,
     click.option("--tol", type=float, metavar="T", help="The relative residual to reach."),
     click.option("--max-iterations", type=int, metavar="K", help="Stop after this many."),
     output_flags,
@@ -139,7 +147,7 @@ def _run(
     assert kind
     reading = {
         name: settings.pop(name)
-        for name in ("target", "ignore", "drop_missing", "rhs")
+        for name in ("target", "ignore", "drop_missing", "triplets", "directed", "rhs")
         if name in settings
     }
     problem = Problem(kind, settings, **reading)

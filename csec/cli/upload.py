@@ -5,7 +5,7 @@ from typing import Literal
 import click
 
 from csec import formats
-from csec.cli.flags import json_flag, table_flags, threshold_flag
+from csec.cli.flags import json_flag, layout_flags, table_flags, threshold_flag
 from csec.cli.master import connect, master_flags
 from csec.cli.matrices import matrix_fields, print_matrices
 from csec.cli.terminal import print_json
@@ -24,6 +24,7 @@ from csec.common.text import check_name
     help="Whether transposed products get a column-coded copy of their own.",
 )
 @table_flags
+@layout_flags
 @click.option("--graph", is_flag=True, help="Read a graph, and keep the ids of its nodes.")
 @click.option("--weighted", is_flag=True, help="Read a graph, with the weights of its edges.")
 @json_flag
@@ -35,6 +36,8 @@ def command(
     transpose: Literal["auto", "copy", "shared"],
     ignore: tuple[str, ...],
     drop_missing: bool,
+    triplets: bool | None,
+    directed: bool | None,
     graph: bool,
     weighted: bool,
     as_json: bool,
@@ -46,11 +49,13 @@ def command(
     """
     check_name(name, "matrix")
     if not (graph or weighted):
-        data = formats.read_matrix(file, ignore=ignore, drop_missing=drop_missing)
+        data = formats.read_matrix(
+            file, ignore=ignore, drop_missing=drop_missing, triplets=triplets, directed=directed
+        )
     elif ignore or drop_missing:
         raise click.UsageError("--ignore and --drop-missing are for tables, not for graphs")
     else:
-        data = formats.read_graph(file, weighted=weighted)
+        data = formats.read_graph(file, weighted=weighted, directed=directed, triplets=triplets)
     with connect() as client:
         info = client.upload(data, name=name, threshold=threshold, transpose=transpose).info()
     if as_json:

@@ -3,12 +3,14 @@
 docs/files.md lists the formats. A file that cannot be read raises `InputError`.
 """
 
-from csec.formats.dataset import Dataset, find_column
+from csec.formats.dataset import Dataset, Observations, find_column
 from csec.formats.reading import (
     from_frame,
     is_frame,
+    names_a_file,
     read_graph,
     read_matrix,
+    read_observations,
     read_table,
     read_vector,
 )
@@ -16,12 +18,15 @@ from csec.formats.writing import check_output, to_json, write_result
 
 __all__ = [
     "Dataset",
+    "Observations",
     "check_output",
     "find_column",
     "from_frame",
     "is_frame",
+    "names_a_file",
     "read_graph",
     "read_matrix",
+    "read_observations",
     "read_table",
     "read_vector",
     "to_json",

@@ -3,8 +3,9 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from csec.common.arrays import Array
 from csec.common.text import counted
 from csec.errors import InputError
 from csec.formats.faults import listed, shown
@@ -15,13 +16,25 @@ class Dataset:
     """A matrix as it was read."""
 
     values: Any
-    """A 2-D array or memmap, a SciPy CSR array, or a `RowSource` with a dtype."""
+    """A 2-D array or memmap, a SciPy CSR array, or a `RowSource` with a dtype.
+
+    A sparse `RowSource` also has `nnz` and `indptr`, and its slices are CSR arrays.
+    """
     labels: tuple[str, ...] | None = None
     """The names of the columns, which for a graph are the ids of its nodes."""
     notes: tuple[str, ...] = ()
     """Sentences for the user that say what was assumed."""
     row_labels: tuple[str, ...] | None = None
     """The ids of the rows, where the file gives them and they are not those of the columns."""
+
+
+class Observations(NamedTuple):
+    """What a regression takes from a file."""
+
+    predictors: Dataset
+    response: Array
+    """A vector, or a column for each of several targets."""
+    weights: Array | None
 
 
 def find_column(labels: Sequence[str] | None, count: int, wanted: str | int) -> int:

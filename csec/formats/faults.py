@@ -1,7 +1,13 @@
 """The one way to report a bad file: a reader raises a `Fault`, and `blaming` names the file."""
 
+import json
+import subprocess
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any
 
 from csec import limits
 from csec.errors import InputError, LimitError
@@ -45,6 +51,33 @@ def decoding(format_name: str) -> Iterator[None]:
             f"this {format_name} file is damaged or cut short ({str(error)[:120].strip()}): "
             "save or download it again"
         ) from None
+
+
+def require(library: str, format_name: str, extra: str) -> Any:
+    """Import a library that comes with an extra."""
+    try:
+        return import_module(library)
+    except ImportError:
+        raise Fault(f"reading {format_name} needs {library}: pip install 'csec[{extra}]'") from None
+
+
+def run_decoder(script: Path, format_name: str, *arguments: object) -> Any:
+    """Run a decoder that damaged bytes can crash in a process of its own, and return its JSON."""
+    # -P keeps the modules beside the script from hiding the standard library's.
+    command = [sys.executable, "-P", str(script), *map(str, arguments)]
+    decoder = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    with decoding(format_name):
+        if decoder.returncode:
+            raise ValueError(decoder.stderr.strip().rpartition("\n")[2] or "the decoder crashed")
+        return json.loads(decoder.stdout)
+
+
+def miscounted(format_name: str, declared: int, found: int, things: str) -> Fault:
+    state = "is cut short" if found < declared else "contradicts itself"
+    return Fault(
+        f"this {format_name} file {state}: it declares {declared} {things} and has {found}: "
+        "save or download it again"
+    )
 
 
 def check_size(shape: Sequence[int], entries: int | None = None) -> None:

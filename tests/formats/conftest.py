@@ -1,6 +1,6 @@
 import pytest
 
-from csec.formats import lines
+from csec.formats.text import lines
 
 
 @pytest.fixture

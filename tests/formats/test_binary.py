@@ -13,7 +13,8 @@ import pytest
 from scipy import io, sparse
 
 from csec.errors import InputError
-from csec.formats import from_frame, is_frame, matrices, npy, read_matrix, read_table, read_vector
+from csec.formats import from_frame, is_frame, read_matrix, read_table, read_vector
+from csec.formats.matrices import entries, npy
 
 A = np.arange(12.0).reshape(4, 3)
 
@@ -71,7 +72,7 @@ def test_a_compressed_file_leaves_nothing_behind(write, tmp_path, monkeypatch):
 
 
 def test_every_format_gives_predictors_and_a_response(write, monkeypatch):
-    monkeypatch.setattr(matrices, "_BLOCK_ENTRIES", 3)
+    monkeypatch.setattr(entries, "BLOCK_ENTRIES", 3)
     path = write(np.where(A == 3, np.nan, A))
     table, y = read_table(path, drop_missing=True)
     assert (whole(table.values).tolist(), y.tolist()) == ([[0, 1], [6, 7], [9, 10]], [2, 8, 11])

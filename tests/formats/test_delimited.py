@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from csec.errors import InputError
-from csec.formats import find_column, read_matrix, read_table, read_vector, tables
+from csec.formats import find_column, read_matrix, read_table, read_vector
+from csec.formats.tables import choosing
 
 CLEAN = "größe,age,y\n1.5,20,-3\n2.25,31,4\n1200.5,42,5.5\n"
 NAMES = ("größe", "age", "y")
@@ -131,7 +132,7 @@ def test_an_ambiguous_or_broken_table_is_refused_at_its_place(save, text, messag
 def test_assumptions_are_stated(save):
     text = "Survey\n;größe;y\na;1,5;2\nb;NA;3\nTotal;1,5;5\n".encode("cp1252")
     notes = " ".join(read_table(save(text), drop_missing=True)[0].notes)
-    for said in ("Windows-1252", "semicolons", "'Survey'", "row labels", "decimal", "1 of 3 rows"):
+    for said in ("Windows-1252", "semicolons", "'Survey'", "row labels", "decimal", "1 of 2 rows"):
         assert said in notes
     assert "total" in notes
 
@@ -182,7 +183,7 @@ def test_a_matrix_is_not_a_vector(save):
 
 
 def test_a_large_table_is_mapped_from_disk(save, small_batches, monkeypatch):
-    monkeypatch.setattr(tables, "MEMORY_BYTES", 1000)
+    monkeypatch.setattr(choosing, "MEMORY_BYTES", 1000)
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 3)), columns=list("aby"))
     text = frame.assign(remark='two\nlines, "quoted"').to_csv(index=False)
     table, y = read_table(save(text), ignore=["remark"])
@@ -205,7 +206,7 @@ def test_a_pipe_is_read(tmp_path):
 
 def test_a_missing_file_or_a_directory_is_named(tmp_path):
     for path in (tmp_path / "absent.csv", tmp_path):
-        with pytest.raises(InputError, match=f"cannot read {path}"):
+        with pytest.raises(InputError, match=f"{path}: (No such file|there is no file of data)"):
             read_matrix(path)
 
 

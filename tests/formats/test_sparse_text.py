@@ -81,7 +81,7 @@ def test_a_vector_is_read(save, text):
         (CLEAN.replace("1.5", "nan"), "line 3, column 3.*finite"),
         (CLEAN.replace("real", "quaternion"), "line 1.*not a kind"),
         (CLEAN.replace("general", "symmetric"), "must be square"),
-        (CLEAN.removeprefix(BANNER), "line 1.*starts with a line like"),
+        (CLEAN.removeprefix(BANNER), "has no banner: add a first line"),
         (BANNER, "cut short"),
         (BANNER.replace("general", "symmetric") + "2 2 2\n1 2 1\n2 1 1\n", "both"),
         (BANNER + "2 99999999999 0\n", "past the limit"),

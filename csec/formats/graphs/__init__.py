@@ -1,0 +1,1 @@
+"""Formats that list edges or triplets, whose ids become rows and columns."""

@@ -1,0 +1,119 @@
+"""Whether columns of numbers are a table, an adjacency matrix, a list of edges, or triplets."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+from csec.formats.faults import Fault
+from csec.formats.graphs.edge_list import leading_comments, stated_kind, without_remarks
+from csec.formats.graphs.headers import are_all_accounted_for, are_ids, named_axes, named_ends
+from csec.formats.source import InputFile, Notes
+from csec.formats.tables.layout import sample_rows
+from csec.formats.text.cells import SAMPLE_LINES
+from csec.formats.text.lines import Lines
+from csec.formats.text.numbers import is_number, is_word
+
+Kind: TypeAlias = Literal["table", "edges", "triplets", "unclear"]
+
+FILE_NAME = re.compile(r"\.(?:edges?|edge_?list|el|ncol)(?:\.|$)|(?:^|[^a-z])edge(?:s|_?list)\b")
+
+_EDGE_CELLS = 4
+"""The most cells that an edge usually has: two ids, a weight and a time."""
+_TITLE_ROWS = 5
+
+
+def kind_of_text(source: InputFile, sample: Lines) -> Kind:
+    """Go by the file's comments, then its header, then its name, and then its cells."""
+    if stated := stated_kind(sample):
+        return "triplets" if stated == "bipartite" else "edges"
+    _, rows = sample_rows(without_remarks(sample), Notes())
+    width = rows[-1].filled
+    body = [row.cells[:width] for row in rows if row.filled == width]
+    commented = [re.split(r"[\s,;|]+", text.strip("#% \t")) for text in leading_comments(sample)]
+    headers = [cells for cells in body[:_TITLE_ROWS] if sum(map(is_word, cells)) > width / 2]
+    for names in commented + headers:
+        if len(names) <= max(3, width) and (kind := kind_of_names(names, body[-20:])) != "table":
+            return kind
+    if FILE_NAME.search(source.name):
+        return "edges"
+    has_header = any(
+        is_word(top) and is_number(low) for top, low in zip(*(body[0], body[-1]), strict=True)
+    )
+    return "unclear" if not has_header and _look_like_triplets(body) else "table"
+
+
+def kind_of_names(names: Sequence[str], rows: Sequence[Sequence[str]] = ()) -> Kind:
+    def hold_ids(columns: tuple[int, int]) -> bool:  # and not, say, the components u, v of a wind
+        cells = (row[i] for row in rows for i in columns if i < len(row))
+        return not any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in cells)
+
+    if (ends := named_ends(names, surely=True)) and hold_ids(ends):
+        return "edges" if are_all_accounted_for(names, ends) else "table"
+    if (axes := named_axes(names)) and hold_ids(axes):
+        return "triplets" if are_all_accounted_for(names, axes) else "unclear"
+    ends = named_ends(names) or ((0, 1) if len(names) > 2 and are_ids(names[:2]) else None)
+    is_unclear = ends and hold_ids(ends) and are_all_accounted_for(names, ends)
+    return "unclear" if is_unclear else "table"
+
+
+def _look_like_triplets(rows: list[list[str]]) -> bool:
+    """Two columns of ids, each pair nearly always new, and then perhaps a value and a time."""
+    width, count = len(rows[0]), len(rows)
+    if not 2 <= width <= _EDGE_CELLS or count <= (width if width > 2 else 9):
+        return False
+    if width == _EDGE_CELLS and not all(re.fullmatch(r"\d{9,13}(\.\d*)?", row[3]) for row in rows):
+        return False
+    columns = list(zip(*rows, strict=True))
+    whole = r"\d+(?:\.0*)?|\d\.\d+[eE]\+\d+"
+    for cells in columns[:2]:
+        is_whole = all(re.fullmatch(whole, cell) and float(cell).is_integer() for cell in cells)
+        if not is_whole and not (width > 2 and all(map(is_word, cells))):
+            return False
+    ids_recur = any(len(set(cells)) < count for cells in columns[:2])
+    return len({(row[0], row[1]) for row in rows}) >= 0.9 * count and (ids_recur or count >= 100)
+
+
+def is_adjacency_table(sample: Lines) -> bool:
+    """Tell a square table of numbers, with or without labels, from a list of edges."""
+    _, rows = sample_rows(without_remarks(sample), Notes())
+    if named_ends(rows[0].cells, surely=True) or named_axes(rows[0].cells):
+        return False
+    if has_labels_on_both_sides(sample):
+        return True
+    top = rows[0].cells
+    has_header = (
+        top[0] == "" or any(map(is_word, top)) or top == list(map(str, range(len(rows) - 1)))
+    )
+    body = [row.cells[top[0] == "" : row.filled] for row in rows[has_header:]]
+    if not body or not all(is_number(cell) for cells in body[:5] for cell in cells):
+        return False
+    width = len(body[0])
+    if width > _EDGE_CELLS:
+        return len(body) == width or len(body) < width > SAMPLE_LINES  # all that was sampled
+    return width > 2 and [len(cells) for cells in body] == [width] * width and _are_weights(body)
+
+
+def _are_weights(square: list[list[str]]) -> bool:
+    """A few edges with further columns make a square too, so there the values decide."""
+    binary = all(re.fullmatch(r"[01](\.0*(e\+00)?)?", cell) for row in square for cell in row)
+    hollow = all(re.fullmatch(r"0(\.0*(e\+00)?)?", row[i]) for i, row in enumerate(square))
+    fractions = any(_is_fraction(cell) for row in square for cell in row[:2])
+    return binary or hollow or fractions
+
+
+def _is_fraction(cell: str) -> bool:
+    return re.fullmatch(r"0?\.\d*[1-9]\d*|[1-9]\.\d*e-\d+", cell) is not None
+
+
+def has_labels_on_both_sides(sample: Lines) -> bool:
+    """Tell whether the same nodes are named along the top of a table and down its side."""
+    _, (top, *rows) = sample_rows(without_remarks(sample), Notes())
+    across, down = top.cells[1:], [row.cells[0] for row in rows]
+    is_whole = len(down) == len(across) or len(across) > len(down) > SAMPLE_LINES
+    if len(across) < 2 or not is_whole or is_number(top.cells[0]) or not set(down) <= set(across):
+        return False
+    if not all(is_number(cell) for cell in rows[0].cells[1:]) or len(set(down)) < len(down):
+        return False
+    if down != across[: len(down)]:
+        raise Fault("the rows name the nodes in another order than the columns: sort both alike")
+    return True

@@ -1,0 +1,130 @@
+"""Harwell-Boeing and Rutherford-Boeing: CSC in the fixed fields of Fortran formats.
+
+SciPy's `hb_read` takes only real, unsymmetric matrices without right-hand sides, and most of the
+collection is otherwise.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from csec.common.arrays import Array
+from csec.formats.faults import Fault, check_size, decoding, miscounted, shown
+from csec.formats.matrices.entries import entries_of, from_compressed
+from csec.formats.matrices.stored import Stored, as_matrix
+from csec.formats.matrices.symmetry import completed
+from csec.formats.source import InputFile
+from csec.formats.tables.choosing import stacked
+from csec.formats.text.lines import Lines, Rows, first_lines, lines_between, matches, trimmed
+from csec.formats.text.numbers import NumberReader
+
+HEADER = r"(?im)^\s*[rcpiq][suhzr][ae](?:\s+\d+){3,4}\s*\n\s*\(\s*\d*\s*i\d+"
+"""The third line, with the type and size, and the start of the fourth, with the formats."""
+
+_NAME = "Harwell-Boeing"
+_SYMMETRIES = {"s": "symmetric", "h": "hermitian", "z": "skew-symmetric"}
+_FORMAT = re.compile(
+    r"\((?:(-?\d)p,?)?(\d*)\(?(?:(-?\d)p,?)?(?:es|[iedfg])(\d+)(?:\.(\d+))?(?:e\d)?\)+"
+)
+
+
+class _Sections:
+    """Reads the runs of numbers below the header in turn. Each starts on a new line."""
+
+    def __init__(self, source: InputFile, line: int) -> None:
+        self._source, self._line = source, line
+
+    def read(self, count: int, fortran: str) -> Array:
+        if not (match := _FORMAT.fullmatch(fortran)) or 0 in (int(match[2] or 1), int(match[4])):
+            raise Fault(f"the {_NAME} format {shown(fortran)} is not read: save as Matrix Market")
+        first = self._line
+        self._line += -(-count // int(match[2] or 1))
+        values = stacked(self._blocks(first, count, match)).ravel()
+        if len(values) != count:
+            raise miscounted(_NAME, count, len(values), f"numbers from line {first}")
+        return values
+
+    def _blocks(self, first: int, count: int, match: re.Match[str]) -> Iterator[Array]:
+        scale, decimals = int(match[1] or match[3] or 0), int(match[5] or 0)
+        a_line, numbers = int(match[2] or 1), NumberReader(self._source.notes)
+        yield np.empty((0, 1))
+        for lines in lines_between(self._source, first, self._line):
+            rows = _fields(
+                lines, np.minimum(a_line, count - a_line * (lines.numbers - first)), match
+            )
+            is_short = len(lines.text[-1].as_py()) < rows.widths[-1] * int(match[4])
+            if is_short and self._is_last(lines):
+                raise Fault(f"this {_NAME} file is cut short", line=lines.numbers[-1])
+            # Fortran drops the letter from an exponent of three digits, and may blank its plus.
+            cells = pc.replace_substring_regex(rows.cells, r"([\d.])([-+]\d+)$", r"\1e\2")
+            cells = pc.replace_substring_regex(cells, r"([eEdD]) ", r"\1+")
+            values = numbers.read_finite(cells, partial(_place, rows))
+            # Without an exponent, a field is scaled as its format says.
+            plain = ~matches(cells, "[eEdD]")
+            if (scale or decimals) and plain.any():
+                values = values / 10.0 ** (plain * (scale + decimals * ~matches(cells, r"\.")))
+            yield values[:, None]
+
+    def _is_last(self, lines: Lines) -> bool:
+        """Tell whether the file stops in the last of these lines."""
+        following = lines_between(self._source, lines.numbers[-1] + 1)
+        return self._source.ends_mid_line and next(following, None) is None
+
+
+def read_harwell_boeing(source: InputFile) -> Stored:
+    header = list(first_lines(source, 6))
+    at = next(i for i, (_, text) in enumerate(header) if re.match(r"(?i)\s*\(\s*\d*\s*i", text))
+    kind, *sizes = header[at - 1][1].lower().split()
+    rows, columns, count = map(int, sizes[:3])
+    formats = re.findall(r"\((?:[^()]|\([^()]*\))*\)", header[at][1].lower().replace(" ", ""))
+    if kind[2] == "e":
+        raise Fault(f"this {_NAME} matrix is a list of finite elements: save it assembled")
+    is_pattern, symmetry = kind[0] in "pq", _SYMMETRIES.get(kind[1], "general")
+    if len(formats) < 3 - is_pattern or (symmetry != "general" and rows != columns):
+        raise Fault(f"this {_NAME} header contradicts itself", line=header[at][0])
+    check_size((rows, columns), count)
+    # A fifth line, which starts with a letter, describes the right-hand sides.
+    sides = re.match(
+        r"(?i)\s*([fm])[a-z ]{0,2}\s+(\d+)", "".join(t for _, t in header[at + 1 :][:1])
+    )
+    sections = _Sections(source, header[at + bool(sides)][0] + 1)
+
+    def values(count: int, fortran: str) -> Array:
+        if kind[0] == "c":
+            return sections.read(2 * count, fortran).view(np.complex128)
+        return sections.read(count, fortran)
+
+    starts, indices = sections.read(columns + 1, formats[0]), sections.read(count, formats[1])
+    data = np.ones(count) if is_pattern else values(count, formats[2])
+    if source.wants_vector and sides:
+        if sides[1] not in "fF":
+            raise Fault(f"the right-hand sides of this {_NAME} file are sparse, which is not read")
+        return Stored(as_matrix(values(rows * int(sides[2]), formats[-1]).reshape(-1, rows).T))
+    with decoding(_NAME):
+        if starts[-1] != count + 1:
+            raise ValueError("its columns do not add up to its entries")
+        starts, indices = starts.astype(np.int64) - 1, indices.astype(np.int64) - 1
+        stored = from_compressed((rows, columns), starts, indices, data, axis=1)
+    entries = partial(entries_of, stored)
+    return Stored(completed(entries, (rows, columns), symmetry, is_pattern, source.notes))
+
+
+def _fields(lines: Lines, counts: Array, fortran: re.Match[str]) -> Rows:
+    """Cut lines at spaces if that gives the right counts, since not all writers keep the width."""
+    rows, width = lines.split(), int(fortran[4])
+    if (rows.widths == counts).all():
+        return rows
+    cells = []
+    for (line, text), count in zip(lines, counts, strict=True):
+        if len(text) < width * count:
+            raise Fault(f"this {_NAME} file is cut short, or a line lacks numbers", line=line)
+        cells += [text[start : start + width] for start in range(0, width * count, width)]
+    return Rows(lines.numbers, counts, trimmed(pa.array(cells, pa.string())))
+
+
+def _place(rows: Rows, cell: int) -> str:
+    return f"line {rows.line_of(cell)}"

@@ -1,0 +1,1 @@
+"""What every text format is made of: lines, cells and numbers."""

@@ -1,0 +1,1 @@
+"""What holds a file: compression, archives and folders."""
