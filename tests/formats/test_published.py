@@ -283,8 +283,8 @@ def test_a_sheet_is_chosen_by_its_numbers_or_its_name(tmp_path):
 
 
 def test_zarr_names_its_extra_and_unpickles_nothing(tmp_path, monkeypatch):
-    zarr.create_array(tmp_path, data=np.eye(2), zarr_format=2, filters=[Pickle()])
-    with pytest.raises(InputError, match="pickled"):
+    zarr.create_array(tmp_path, data=np.eye(2), zarr_format=2, compressors=Pickle())
+    with pytest.raises(InputError, match="pickle"):
         read_matrix(tmp_path)
     monkeypatch.setitem(sys.modules, "zarr", None)
     with pytest.raises(InputError, match=r"csec\[zarr\]"):

@@ -48,7 +48,7 @@ def octave(path, a):
 
 
 def tenx(path, a):
-    a = sparse.csc_array(a)
+    a = sparse.csc_array(a.T)
     with h5py.File(path, "w") as file:
         for name in ("data", "indices", "indptr", "shape"):
             file[f"GRCh38/{name}"] = getattr(a, name)

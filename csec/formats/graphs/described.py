@@ -204,7 +204,7 @@ class _XmlGraph:
         elif tag == "edge":
             self._open = attributes
         elif tag == "key" and get("for", "all") in ("edge", "all"):
-            if (get("attr.name") or attributes["id"]).lower() in _WEIGHT_NAMES:
+            if attributes.get("attr.name", attributes["id"]).lower() in _WEIGHT_NAMES:
                 self._open = self._weight_keys[attributes["id"]] = attributes
         elif self._open and (tag == "default" or (tag == "data" and get("key") == self._key())):
             self._text = []
@@ -231,8 +231,8 @@ class _XmlGraph:
 
     def _key(self) -> str:
         """Prefer a key named weight to one named value."""
-        keys = self._weight_keys
-        return max(keys, key=lambda k: keys[k].get("attr.name", k).lower(), default="")
+        names = {key.get("attr.name", id_).lower(): id_ for id_, key in self._weight_keys.items()}
+        return names.get("weight") or names.get("value", "")
 
 
 def read_xml(source: InputFile) -> Graph:

@@ -151,7 +151,9 @@ def _shape(node: Any) -> tuple[int, ...]:
     if _sparse_layout(node) == "matlab":
         return int(node.attrs["MATLAB_sparse"]), node["jc"].shape[0] - 1
     stated = node.attrs.get("shape", node.attrs.get("h5sparse_shape", (2, 2)))
-    return tuple(map(int, node["shape"][:] if "shape" in node else stated))
+    shape = tuple(map(int, node["shape"][:] if "shape" in node else stated))
+    # 10x Genomics stores features × barcodes by columns, which by rows is barcodes × features.
+    return shape[::-1] if _sparse_layout(node) == "10x" else shape
 
 
 def _sparse(group: Any, lazy: Any, source: InputFile) -> Any:
@@ -165,13 +167,13 @@ def _sparse(group: Any, lazy: Any, source: InputFile) -> Any:
             raise Fault("a sparse matrix does not say if it is CSR or CSC: save it with save_npz")
         layout = "csr" if group[starts].shape[0] == rows + 1 else "csc"
     parts = lazy(group[starts]), lazy(group[indices]), lazy(group["data"])
-    matrix = from_compressed((rows, columns), *parts, axis=int(layout != "csr"))
+    matrix = from_compressed((rows, columns), *parts, axis=int(layout in ("csc", "matlab")))
     if layout != "10x":
         return matrix
-    source.notes.add("As 10x Genomics stores it, a row is a feature and a column is a barcode.")
+    source.notes.add("A row is a barcode and a column is a feature, as in Scanpy.")
     named = next((name for name in ("features/id", "genes", "features/name") if name in group), "")
-    features = _names(group[named], rows) if named else None
-    return Stored(matrix, _names(group["barcodes"], columns), row_labels=features)
+    features = _names(group[named], columns) if named else None
+    return Stored(matrix, features, row_labels=_names(group["barcodes"], rows))
 
 
 def _names(array: Any, count: int) -> tuple[str, ...] | None:
