@@ -188,6 +188,11 @@ def test_parquet_gives_names_and_nan_for_nulls_and_leaves_out_an_index(allowed, 
     np.testing.assert_array_equal(read(attach(allowed / "f")), np.float32([[1], [2]]), strict=True)
 
 
+def test_the_columns_of_a_10x_file_are_its_barcodes(allowed, attach):
+    files.tenx(allowed / "m", X[:, :2])
+    assert attach(allowed / "m").labels == ("c0", "c1")
+
+
 def test_a_member_is_named_after_a_colon_or_by_keyword(allowed, attach):
     with h5py.File(allowed / "a:b.h5", "w") as file:
         file.update({"one/K": X, "two": 2 * X, "alias": h5py.SoftLink("/one")})

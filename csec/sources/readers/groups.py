@@ -26,9 +26,8 @@ def group_reader(
         shape = [int(attributes["MATLAB_sparse"]), starts.shape[0] - 1]
         return CompressedColumns(shape, child("data"), child("ir"), starts)
     if layout == "10x":
-        # It stores genes × cells by columns, which read by rows is cells × genes.
-        shape = [int(size) for size in child("shape")[:3][::-1]]
+        shape = [int(size) for size in child("shape")[:3]]  # features × barcodes
     else:
         shape = [int(size) for size in attributes.get("shape", attributes.get("h5sparse_shape"))]
-    kind = CompressedColumns if layout == "csc" else CompressedRows
+    kind = CompressedRows if layout == "csr" else CompressedColumns
     return kind(shape, child("data"), child("indices"), child("indptr"))

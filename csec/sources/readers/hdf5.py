@@ -56,15 +56,14 @@ def _reader(access: Access, node: _Node) -> Reader:
             raise InputError(f"the sparse matrix {node.item.name!r} has no array {name!r}")
         return _dataset(access, found)
 
-    def gene_names() -> tuple[str, ...] | None:
-        names = _follow(access, node, "features/name") or _follow(access, node, "gene_names")
-        if names is None or _dataset(access, names).shape != (reader.shape[1],):
-            return None
-        return tuple(names.item.asstr("utf-8", "replace")[:])
+    def barcodes() -> tuple[str, ...] | None:
+        names = child("barcodes")
+        fits = names.shape == (reader.shape[1],) and h5py.check_string_dtype(names.dtype)
+        return tuple(names.asstr("utf-8", "replace")[:]) if fits else None
 
     reader = group_reader(layout, node.item.attrs, child)
     if layout == "10x":
-        reader.labels = gene_names
+        reader.labels = barcodes
     return reader
 
 
