@@ -51,6 +51,7 @@ def command(
 ) -> None:
     """Store matrices, divide their products among workers, and run jobs."""
     service.start_logging(log_format, log_level)
+    machine.conserve_address_space()
     credentials = Credentials(read_token(token_file), tls_ca, tls_cert, tls_key)
     access = Access(credentials, read_token(worker_token_file), insecure)
     access.check_listening("--listen", listen)

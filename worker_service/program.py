@@ -58,6 +58,7 @@ def command(
 ) -> None:
     """Hold coded shards for a csec master, and multiply them."""
     service.start_logging(log_format, log_level)
+    machine.conserve_address_space()
     split_address(master)
     if throttle is not None and not 0 < throttle < math.inf:
         raise InputError(f"--throttle must be a positive number of MB a second, not {throttle}")

@@ -4,6 +4,7 @@ BLAS and `os.cpu_count` see the whole machine, even in a container or a Slurm jo
 corner of it.
 """
 
+import ctypes
 import functools
 import math
 import os
@@ -79,6 +80,16 @@ def memory_for_shards(workers: int = 1, root: Path = Path("/")) -> int:
     share = (_shared_memory(root) - _WORKER_OWN_BYTES) // workers
     own = (limit - _WORKER_OWN_BYTES for limit in _resource_limits(root))
     return max(0, int(min([share, *own]) / _WORKER_OVERHEAD))
+
+
+def conserve_address_space() -> None:
+    """Under `ulimit -v`, keep glibc from reserving 64 MiB for each thread that gRPC starts."""
+    import resource  # which Windows lacks, where only the client runs
+
+    arena_max = -8  # from malloc.h
+    limited = resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
+    if limited and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(arena_max, 1)
 
 
 def _shared_memory(root: Path) -> int:

@@ -3,6 +3,7 @@ import resource
 import subprocess
 import sys
 
+import psutil
 import pytest
 
 from csec.host import machine
@@ -95,15 +96,24 @@ def test_workers_on_one_machine_share_its_memory(tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
 @pytest.mark.parametrize("kind", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
-def test_the_room_offered_under_a_resource_limit_can_be_allocated(kind):
+def test_a_worker_under_a_resource_limit_has_the_room_that_it_offers(rig, monkeypatch, kind):
+    limit = 1200 << 20
     code = f"""
-import resource, numpy
-from csec.host import machine
-resource.setrlimit({kind}, (1 << 30, 1 << 30))
-print(numpy.empty(machine.memory_for_shards(), "u1").size)
+import resource, runpy
+resource.setrlimit({kind}, ({limit}, {limit}))
+runpy.run_module("worker_service", run_name="__main__")
 """
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    assert int(subprocess.check_output([sys.executable, "-c", code], env=environment)) > 1 << 28
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    rig.start_master()
+    with subprocess.Popen([sys.executable, "-c", code, "--master", rig.address]) as worker:
+        try:
+            (client := rig.client()).wait_for_workers(1)
+            client.upload([[1.0]]) @ [1.0]
+            (offer,), used = client.workers(), psutil.Process(worker.pid).memory_info()
+        finally:
+            worker.kill()
+    assert offer.threads == 1
+    assert 0 < offer.memory_bytes < limit - (used.vms if kind == resource.RLIMIT_AS else used.data)
 
 
 def test_a_thread_limit_holds_on_the_thread_that_set_it():
