@@ -24,13 +24,20 @@ class UploadRows:
     whose slices of rows are CSR arrays.
     """
 
-    def __init__(self, source: Any) -> None:
+    def __init__(
+        self, source: Any, *, triplets: bool | None = None, directed: bool | None = None
+    ) -> None:
         self.labels: Sequence[str] | None = None
         self.row_labels: Sequence[str] | None = None
         self.notes: Sequence[str] = ()
         """What was assumed in reading a file."""
         if isinstance(source, str | os.PathLike):
-            source = formats.read_matrix(source)
+            source = formats.read_matrix(source, triplets=triplets, directed=directed)
+        elif triplets or directed is not None:
+            raise InputError(
+                f"{'triplets' if triplets else 'directed'} says how to read a file, and this is "
+                f"a {type(source).__name__}: give a path, or leave it out"
+            )
         elif formats.is_frame(source):
             source = formats.from_frame(source)
         if isinstance(source, formats.Dataset):

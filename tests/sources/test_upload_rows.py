@@ -44,10 +44,22 @@ def test_blocks_resume_from_any_row(form, first_row):
 
 
 def test_row_starts_count_a_repeated_entry_once_and_leave_the_callers_matrix_alone():
-    A = sparse.csr_array(([1.0, 2.0, 4.0], [1, 1, 0], [0, 2, 3]))
+    A = sparse.csr_array((np.int8([100, 101, 4]), [1, 1, 0], [0, 2, 3]))
     rows = UploadRows(Dataset(A, row_labels=("a", "b")))
     assert (list(rows.row_starts()), rows.entries, rows.row_labels) == ([0, 1, 2], 2, ("a", "b"))
-    assert list(A.data) == [1, 2, 4]
+    assert list(next(rows.blocks()).data) == [201, 4]
+    assert list(A.data) == [100, 101, 4]
+
+
+def test_a_file_is_read_as_triplets_or_as_a_graph_on_request(tmp_path):
+    path = tmp_path / "lines.txt"
+    path.write_text("1 2 5\n1 3 7\n")
+    rows = UploadRows(path, triplets=True)
+    assert (rows.row_labels, rows.labels) == (("1",), ("2", "3"))
+    assert next(rows.blocks()).toarray().tolist() == [[5, 7]]
+    assert [UploadRows(path, directed=one_way).entries for one_way in (True, False)] == [2, 4]
+    with pytest.raises(InputError, match="triplets says how to read a file"):
+        UploadRows(X, triplets=True)
 
 
 @pytest.mark.parametrize(
