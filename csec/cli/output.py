@@ -8,16 +8,21 @@ from csec import formats, results
 from csec.cli import plot
 from csec.cli.report import print_result
 from csec.cli.terminal import format_residual, note, print_json
+from csec.common.fields import reported
 from csec.common.text import counted
 from csec.info import JobStatus
 
 _NOT_CONVERGED = 3
 # These can be as large as the matrix, so only --out gives them.
-_BULKY_FIELDS = ("eigenvectors", "left_vectors", "right_vectors", "nodes", "values")
+_BULKY_FIELDS = (
+    *("eigenvectors", "left_vectors", "right_vectors"),
+    *("row_labels", "column_labels", "nodes", "values"),
+)
 _USUAL_ADVICE = "raise --max-iterations or --tol"
 _ADVICE = {
     "power": f"{_USUAL_ADVICE}, or use eigs if the two largest eigenvalues are close in size",
     "logistic": f"if the classes are separable, give a --ridge above 0; or else {_USUAL_ADVICE}",
+    "eigs": f"{_USUAL_ADVICE}, unless the eigenvalues are too sensitive to be found",
     "solve": f"{_USUAL_ADVICE}, or check that the system has a solution",
 }
 
@@ -50,6 +55,12 @@ class Output:
                 print_json({**(about or {}), **_fields(result)})
             else:
                 print_result(result)
+        if result.sensitive:
+            note(
+                f"the answer is sensitive: the problem's condition is about "
+                f"{result.condition:.0e}, and errors in the data, rounding and the residual can "
+                "grow that many times in it"
+            )
         if result.converged:
             return 0
         note(
@@ -65,7 +76,7 @@ class Output:
 
 
 def _fields(result: results.JobResult) -> dict[str, Any]:
-    names = [field.name for field in dataclasses.fields(result) if field.name not in _BULKY_FIELDS]
+    fields = {name: value for name, value in reported(result).items() if name not in _BULKY_FIELDS}
     if isinstance(result, results.PageRankResult):
-        names.append("scores")
-    return {name: getattr(result, name) for name in names}
+        fields["scores"] = result.scores
+    return fields

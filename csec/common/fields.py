@@ -23,8 +23,13 @@ def flatten(value: JobSpec[JobResult] | JobResult) -> dict[str, Array]:
         content = getattr(value, field.name)
         if content is None or isinstance(content, LinearOperator):
             continue
-        is_text = field.type == tuple[str, ...]
-        arrays[field.name] = pack_text(content) if is_text else np.asarray(content)
+        if field.type == tuple[str, ...]:
+            if content or field.default is dataclasses.MISSING:
+                arrays[field.name] = pack_text(content)
+            continue
+        array = np.asarray(content)
+        is_words = array.ndim and array.dtype.kind == "U"
+        arrays[field.name] = pack_text(array.tolist()) if is_words else array
     return arrays
 
 
@@ -38,13 +43,28 @@ def spec_from(kind: str, matrix: LinearOperator, arrays: Mapping[str, Array]) ->
 
 
 def result_from(kind: str, arrays: Mapping[str, Array]) -> JobResult:
-    return RESULTS[kind](**_values(RESULTS[kind], arrays))
+    values = _values(RESULTS[kind], arrays)
+    if "classes" in values and values["classes"].dtype == np.uint8:
+        values["classes"] = np.array(unpack_text(values["classes"]))
+    if "coefficients" in values and values["coefficients"].ndim == 2:
+        values["intercept"] = arrays["intercepts"]  # On the wire, `intercept` is a single number.
+    return RESULTS[kind](**values)
+
+
+def reported(result: JobResult) -> dict[str, Any]:
+    """Return the fields that are shown and written: those that are set, each of them once."""
+    values = {f.name: getattr(result, f.name) for f in dataclasses.fields(result) if f.init}
+    return {
+        name: value
+        for name, value in values.items()
+        if value is not None and not (isinstance(value, tuple) and not value)
+    }
 
 
 def _values(kind: Any, arrays: Mapping[str, Array]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for field in dataclasses.fields(kind):
-        if (array := arrays.get(field.name)) is None:
+        if not field.init or (array := arrays.get(field.name)) is None:
             continue
         if field.type == tuple[str, ...]:
             values[field.name] = unpack_text(array)

@@ -2,12 +2,12 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 import os
 import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from csec import results
 from csec.common.arrays import Array
+from csec.common.fields import reported
 from csec.errors import InputError
 from csec.formats.source import PathLike
 
@@ -83,21 +84,17 @@ def _beside(path: Path) -> Path:
     return path.resolve().with_name(f".csec-{secrets.token_hex(6)}.partial")
 
 
-def _fields(result: results.JobResult) -> dict[str, Any]:
-    return {field.name: getattr(result, field.name) for field in fields(result)}
-
-
 def _write_npy(file: IO[bytes], result: results.JobResult) -> None:
     main = ("eigenvector", "eigenvectors", "right_vectors", "coefficients", "solution", "values")
     np.save(file, next(getattr(result, name) for name in main if hasattr(result, name)))
 
 
 def _write_npz(file: IO[bytes], result: results.JobResult) -> None:
-    np.savez(file, **_fields(result))
+    np.savez(file, **reported(result))
 
 
 def _write_json(file: IO[bytes], result: results.JobResult) -> None:
-    content = _fields(result)
+    content = reported(result)
     if isinstance(result, results.PageRankResult):
         del content["nodes"], content["values"]
         content["scores"] = result.scores
@@ -106,7 +103,8 @@ def _write_json(file: IO[bytes], result: results.JobResult) -> None:
 
 def _write_csv(file: IO[bytes], result: results.JobResult) -> None:
     columns = dict(_real_columns(_table(result)))
-    names = (cell for cells in columns.values() for cell in cells if isinstance(cell, str))
+    cells = itertools.chain(columns, *columns.values())
+    names = (cell for cell in cells if isinstance(cell, str))
     # Excel needs a byte-order mark to see UTF-8, and other programs are better off without.
     encoding = "utf-8" if all(name.isascii() for name in names) else "utf-8-sig"
     text = io.TextIOWrapper(file, encoding, newline="")
@@ -124,16 +122,36 @@ def _table(result: results.JobResult) -> dict[str, Array | Sequence[str]]:
         case results.SolveResult():
             return _numbered("solution", result.solution)
         case results.EigsResult():
-            return _with_values("eigenvalue", result.eigenvalues, {"vector": result.eigenvectors})
+            vectors = {"vector": result.eigenvectors}
+            return _with_values("eigenvalue", result.eigenvalues, vectors)
         case results.SVDResult():
             vectors = {"left": result.left_vectors, "right": result.right_vectors}
-            return _with_values("singular_value", result.singular_values, vectors)
+            table = _with_values("singular_value", result.singular_values, vectors)
+            if result.row_labels or result.column_labels:
+                rows = result.row_labels or [""] * len(result.left_vectors)
+                columns = result.column_labels or [""] * len(result.right_vectors)
+                table["label"] = ("", *rows, *columns)
+            return table
         case results.PageRankResult():
             return {"node": result.nodes, "score": result.values}
     assert isinstance(result, _Regression)
+    return {"column": ("(intercept)", *result.columns), **fit_columns(result)}
+
+
+def fit_columns(fit: _Regression) -> dict[str, Array]:
+    """Name each response's or class's coefficients and standard errors, the intercept first."""
+    suffixes = [""]
+    if fit.coefficients.ndim == 2:
+        numbers = range(1, len(fit.coefficients) + 1)
+        suffixes = [f"_{name}" for name in getattr(fit, "classes", numbers)]
+    blocks = {"coefficient": np.vstack([fit.intercepts, np.atleast_2d(fit.coefficients).T])}
+    if isinstance(fit, results.LinearRegressionResult) and fit.standard_errors is not None:
+        first = np.atleast_1d(np.asarray(fit.intercept_error))
+        blocks["standard_error"] = np.vstack([first, np.atleast_2d(fit.standard_errors).T])
     return {
-        "column": ("(intercept)", *result.columns),
-        "coefficient": np.append(result.intercept, result.coefficients),
+        title + suffix: block[:, i]
+        for i, suffix in enumerate(suffixes)
+        for title, block in blocks.items()
     }
 
 

@@ -7,8 +7,12 @@ import numpy as np
 
 from csec.common.arrays import Array
 from csec.errors import InputError
-from csec.transport.tensors import Attachment
+from csec.transport.tensors import Attachment, split
 from csec.v1 import job_kinds_pb2 as pb
+
+# A client of release 0.1.0 skips a field that it does not know, but not the fragments of one. These
+# small tensors come with the results of its jobs, so they are always sent whole in the message.
+_SENT_WHOLE = ("classes", "r_squared")
 
 
 def attach_fields(
@@ -20,11 +24,13 @@ def attach_fields(
     for owner, field in _fields_of(message, kind):
         if (value := fields.get(field.name)) is None:
             continue
-        if field.message_type:
+        if field.name in _SENT_WHOLE:
+            (_,) = split(message, (getattr(owner, field.name), value))
+        elif field.message_type:
             attachments.append((getattr(owner, field.name), value))
         elif field.is_repeated:
             getattr(owner, field.name).extend(value.tolist())
-        else:
+        elif not value.ndim:  # Several intercepts do not fit `intercept`: `intercepts` has them.
             setattr(owner, field.name, value.item())
     return attachments
 
@@ -38,8 +44,10 @@ def read_fields(
         raise InputError("the job is of no kind that this csec knows")
     fields = dict(arrays)
     for owner, field in _fields_of(message, kind):
-        if not field.message_type and (not field.has_presence or owner.HasField(field.name)):
-            fields[field.name] = np.array(getattr(owner, field.name))
+        if field.message_type or (field.has_presence and not owner.HasField(field.name)):
+            continue
+        if (value := np.array(getattr(owner, field.name))).size:
+            fields[field.name] = value
     return kind, fields
 
 

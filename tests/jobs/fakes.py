@@ -1,6 +1,7 @@
 """A stand-in for the cluster and the job runner."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from csec.common.arrays import pattern_of
 from csec.errors import InputError
+from csec.facts import Gatherer, Outline
 from master_service.jobs import kinds
 from master_service.jobs.context import Checkpoint
 
@@ -20,6 +22,7 @@ class Noisy(LinearOperator):
         self.matrix = matrix
         self._magnitudes = abs(matrix)
         self._noise = noise * np.finfo(matrix.dtype).eps
+        self.steps = 0
         self._random = np.random.default_rng(seed)
 
     def _matmat(self, operand):
@@ -34,6 +37,7 @@ class Noisy(LinearOperator):
     def _product(self, matrix, magnitudes, operand):
         if not np.isfinite(operand).all():
             raise InputError("the operand is not finite")
+        self.steps += 1
         dtype = np.result_type(self.dtype, np.complex64 if np.iscomplexobj(operand) else np.float32)
         bound = self._noise * (magnitudes @ abs(operand))
         noise = bound * self._random.uniform(-1, 1, bound.shape)
@@ -46,13 +50,17 @@ class Interrupted(Exception):
 
 @dataclass
 class FakeContext:
+    """It has no `blocks`, because no job reads its matrix on the master."""
+
     matrix: object
     labels: tuple[str, ...] | None = None
     checkpoint: Checkpoint | None = None
     stop_at: int | None = None
     reports: list[tuple[int, float]] = field(default_factory=list)
     saved: Checkpoint | None = None
+    row_labels: tuple[str, ...] | None = None
     derived: int = 0
+    steps: int = 0
 
     def report(self, iteration, residual, state=None):
         assert np.isfinite(residual)
@@ -61,26 +69,35 @@ class FakeContext:
             self.saved = Checkpoint(iteration, {k: _frozen(v) for k, v in state().items()})
             raise Interrupted
 
-    def blocks(self):
-        height = self.matrix.shape[0] // 3 + 1
-        for start in range(0, self.matrix.shape[0], height):
-            block = self.matrix[start : start + height].copy()
-            parts = (block.data, block.indices, block.indptr) if sparse.issparse(block) else [block]
-            for part in parts:
-                part.flags.writeable = False
-            yield block
+    @cached_property
+    def facts(self):
+        return facts_of(self.matrix)
 
     def pattern(self):
         self.derived += 1
-        blocks = [pattern_of(block) for block in self.blocks()]
-        stack = sparse.vstack if sparse.issparse(self.matrix) else np.vstack
-        return Noisy(stack(blocks))
+        return Noisy(pattern_of(self.matrix))
+
+
+def outline_of(matrix):
+    return Outline(*matrix.shape, matrix.dtype, matrix.nnz if sparse.issparse(matrix) else None)
+
+
+def facts_of(matrix):
+    gatherer = Gatherer(outline_of(matrix))
+    gatherer.add(matrix)
+    facts = gatherer.facts()
+    for array in facts.arrays().values():  # Jobs share them.
+        array.flags.writeable = False
+    return facts
 
 
 def run(spec, matrix, *arguments, context=None, noise=10, seed=0, **options):
     """Run the job `spec(matrix, *arguments, **options)`."""
-    job = spec(Noisy(matrix, noise, seed), *arguments, **options)
-    return kinds.run(job, context or FakeContext(matrix))
+    context = context or FakeContext(matrix)
+    operator = Noisy(matrix, noise, seed)
+    result = kinds.run(spec(operator, *arguments, **options), context)
+    context.steps = operator.steps
+    return result
 
 
 def _frozen(array):

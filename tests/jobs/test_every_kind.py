@@ -17,11 +17,13 @@ DEFINITE = GENERAL @ GENERAL.T + 10 * np.eye(SIZE)
 TABLE = rng.standard_normal((300, 20)) + rng.standard_normal((300, 1))
 RESPONSE = TABLE @ rng.standard_normal(20) + 3 * rng.logistic(size=300)
 RHS = rng.standard_normal(SIZE)
+SKETCHED = sparse.random_array((3000, 100), density=0.03, rng=0, format="csr")
 CHAIN = sparse.csr_array(np.eye(SIZE, k=1))
+LINKS = sparse.csr_array(1.0 * (GENERAL > 1.9))
 
 JOBS = {
     "power": (specs.PowerIteration, SYMMETRIC + 0.5, {}, "eigenvalue"),
-    "lsqr": (specs.LinearRegression, TABLE, {"y": RESPONSE}, "coefficients"),
+    "lsqr": (specs.LinearRegression, SKETCHED, {"y": rng.standard_normal(3000)}, "coefficients"),
     "gradient": (
         specs.LinearRegression,
         TABLE,
@@ -36,6 +38,9 @@ JOBS = {
     "general eigs": (specs.Eigs, GENERAL, {"k": 3}, "eigenvalues"),
     "svd": (specs.SVD, GENERAL, {"k": 3}, "singular_values"),
     "pagerank": (specs.PageRank, CHAIN, {}, "values"),
+    "pagerank by gmres": (specs.PageRank, LINKS, {"damping": 0.99}, "values"),
+    "multinomial": (specs.LogisticRegression, TABLE, {"y": np.arange(300) % 3}, "coefficients"),
+    "several systems": (specs.Solve, DEFINITE, {"b": GENERAL[:, :3], "shift": 2}, "solution"),
 }
 
 

@@ -8,7 +8,6 @@ from sklearn import datasets, linear_model
 
 from csec.errors import InputError, JobError
 from csec.specs import LinearRegression, LogisticRegression
-from master_service.jobs.kinds.design import Design
 from tests.jobs.fakes import FakeContext, run
 
 rng = np.random.default_rng(4)
@@ -60,14 +59,6 @@ def test_constant_columns_get_nothing_and_equal_columns_share(spec, form, noise)
     assert result.converged
     assert_allclose(result.coefficients, [half, *plain.coefficients[1:], half, 0, 0], rtol=1e-7)
     assert result.intercept == pytest.approx(plain.intercept)
-
-
-def test_collinear_columns_survive_products_rougher_than_measured(monkeypatch):
-    monkeypatch.setattr(Design, "rounding", lambda *_: 1e-16)
-    table = np.column_stack([X, X[:, 0]])
-    result = run(LinearRegression, table, Y, noise=100)
-    assert result.converged
-    assert result.coefficients[0] == pytest.approx(result.coefficients[-1], rel=1e-3)
 
 
 def test_a_column_far_from_zero_keeps_its_digits():

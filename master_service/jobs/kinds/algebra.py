@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 from numpy.typing import DTypeLike
-from scipy.sparse.linalg import LinearOperator
 
 from csec.common.arrays import Array
 from csec.errors import JobError
+
+Times = Callable[[Array], Array]
+"""A linear map, applied to each column of a block."""
+
+# Multiplying by this changes every digit of an operand, and so every rounding in its product.
+UNROUND = 0.7
 
 
 def double(values: Array) -> Array:
@@ -30,9 +35,20 @@ def norm(values: Array) -> float:
     return length
 
 
-def largest_column(block: Array) -> float:
-    """Return the length of the longest column."""
-    return max(norm(column) for column in block.T)
+def lengths(block: Array) -> Array:
+    """Return the length of each column."""
+    return np.array([norm(column) for column in block.T])
+
+
+def row_sizes(block: Array) -> Array:
+    """Return the root mean square of each row."""
+    peaks = abs(block).max(axis=1, keepdims=True)
+    return np.asarray(peaks[:, 0] * np.sqrt((abs(ratio(block, peaks)) ** 2).mean(axis=1)))
+
+
+def dots(left: Array, right: Array) -> Array:
+    """Return the real part of the inner product of each pair of columns."""
+    return np.asarray(np.vecdot(left.T, right.T).real)
 
 
 def relative(error: float, size: float) -> float:
@@ -40,24 +56,37 @@ def relative(error: float, size: float) -> float:
     return float(error / (size or 1))
 
 
+def ratio(top: Array | float, bottom: Array) -> Array:
+    """Divide, with zero wherever the divisor is zero."""
+    return np.asarray(top / np.where(bottom == 0, np.inf, bottom))
+
+
 def unit(vector: Array) -> Array:
     """Scale a vector to length 1. Zero stays zero."""
     return double(vector) / (norm(vector) or 1)
 
 
-def random_vector(size: int) -> Array:
-    """Return a Gaussian vector, the same one in every run."""
-    return np.random.default_rng(0).standard_normal(size)
+def gaussian(*shape: int, seed: int = 0) -> Array:
+    """Return Gaussian numbers, the same ones in every run."""
+    return np.random.default_rng(seed).standard_normal(shape)
 
 
-def signs(vectors: Array) -> Array:
-    """Return the factors that make each column's largest entry positive, so that runs agree."""
-    largest = np.take_along_axis(vectors, abs(vectors).argmax(axis=0, keepdims=True), axis=0)[0]
+def with_rounding(times: Times, block: Array) -> tuple[Array, Array]:
+    """Return a product, and a sample of its rounding error, from one step.
+
+    Rounding depends on how the cluster codes and decodes, so it is measured: by how far the product
+    is from being linear.
+    """
+    first, second = np.hsplit(double(times(np.hstack([block, UNROUND * block]))), 2)
+    return first, first - second / UNROUND
+
+
+def signs(vectors: Array, accuracy: float) -> Array:
+    """Return the factors that make each column's largest entry positive, so that runs agree.
+
+    Of entries that tie, as far as a residual of `accuracy` can tell, the first counts.
+    """
+    sizes = abs(vectors)
+    tied = sizes >= (1 - min(np.sqrt(accuracy), 0.01)) * sizes.max(axis=0)
+    largest = np.take_along_axis(vectors, tied.argmax(axis=0, keepdims=True), axis=0)[0]
     return np.asarray(np.sign(largest).conj())
-
-
-def square_operator(
-    size: int, dtype: DTypeLike, product: Callable[[Array], Array]
-) -> LinearOperator:
-    """Wrap a function for SciPy's solvers."""
-    return LinearOperator((size, size), matvec=product, dtype=dtype)

@@ -1,5 +1,6 @@
-"""The standardised predictors that both regressions work on."""
+"""The standardised predictors that both regressions work on, and their response and weights."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,17 +11,21 @@ from csec.errors import InputError
 from csec.results import JobResult
 from csec.specs import RegressionSpec
 from master_service.jobs.context import Context
-from master_service.jobs.kinds.algebra import norm, unit
-from master_service.jobs.kinds.survey import Moments, dense, with_rows
+from master_service.jobs.kinds.algebra import double, lengths, ratio
+
+# A column that was worked out from larger numbers, as the differences of a running total are, is
+# constant only to their rounding: about one ε for each row. This many is the most allowed for.
+_MOST_ROUNDINGS = 100_000
 
 
 @dataclass(frozen=True)
 class Design:
-    """The matrix Z = (X − shift) · scale, applied around products with A and never formed.
+    """The matrix Z = [(X − shift) · scale, constant], applied around products and never formed.
 
     X is some of the columns of A. They are centred if there is an intercept, and scaled so that
     ZᵀZ + diag(penalty) has ones on its diagonal. A column with no spread is scaled to zero, which
-    gives it the coefficient 0. Coefficients of Z are called w, and those of X are scale · w.
+    gives it the coefficient 0. The last column is constant: of length 1, or zero with no intercept.
+    Coefficients of Z are called w, and are always a block with a column for each response.
     """
 
     A: LinearOperator
@@ -28,65 +33,88 @@ class Design:
     names: tuple[str, ...]
     shift: Array
     scale: Array
+    constant: float
     penalty: Array
-    """The ridge penalty on each w²."""
-    cancellation: float
-    """How many times centring magnifies the rounding of a product, in the worst column."""
+    """The ridge penalty on each w², as a column."""
+    weights: Array | None
+    """Of the rows, with a mean of 1."""
+    cancellation: Array
+    """How many times centring magnifies the rounding of each column of X."""
+    most_doubtful: float
+    """The same, for the worst column that varies a little and was taken to be constant."""
+
+    @property
+    def rows(self) -> int:
+        return int(self.A.shape[0])
+
+    @property
+    def size(self) -> int:
+        return len(self.columns) + 1
 
     def times(self, w: Array) -> Array:
         """Return Z w."""
-        operand = np.zeros(self.A.shape[1])
-        operand[self.columns] = self.scale * w
-        offset = self.shift @ operand[self.columns]
-        return np.asarray(np.subtract(self.A.matvec(operand), offset, dtype=np.float64))
+        operand = np.zeros((self.A.shape[1], w.shape[1]))
+        operand[self.columns] = self._as_multiplied(self.scale[:, None] * w[:-1])
+        offset = self.shift @ operand[self.columns] - self.constant * w[-1]
+        return np.asarray(double(self.A.matmat(operand)) - offset)
 
     def transposed_times(self, u: Array) -> Array:
         """Return Zᵀ u."""
-        return np.asarray(self.scale * (self.A.rmatvec(u)[self.columns] - self.shift * u.sum()))
+        u = self._as_multiplied(u)
+        totals = np.array([column.sum() for column in u.T])  # NumPy adds a vector up in pairs.
+        products = self.A.rmatmat(u)[self.columns] - np.outer(self.shift, totals)
+        return np.vstack([self.scale[:, None] * products, self.constant * totals])
 
-    def rounding(self, u: Array) -> float:
-        """Return a generous bound on the error in Zᵀ u, over ‖u‖. A smaller gradient is no slope.
+    def weighed(self, u: Array) -> Array:
+        return u if self.weights is None else self.weights[:, None] * u
 
-        It depends on how the cluster codes and decodes, so it is measured: by how far the product
-        is from being linear.
-        """
-        u = unit(u)
-        measured = norm(self.transposed_times(u) - self.transposed_times(0.7 * u) / 0.7)
-        return max(5 * measured, 2 * float(np.finfo(self.A.dtype).eps) * self.cancellation)
+    def in_own_units(self, w: Array, offsets: Array | float = 0) -> tuple[Array, Array]:
+        """Return a row of b and an entry of c for each column of w: X b + c = Z w + offset."""
+        coefficients = self.scale * w[:-1].T + 0.0  # Adding zero turns −0 into 0.
+        return coefficients, offsets - coefficients @ self.shift + self.constant * w[-1] + 0.0
 
-    def in_own_units(self, w: Array, offset: float) -> tuple[Array, float]:
-        """Return the b and c for which X b + c = Z w + offset."""
-        coefficients = self.scale * w + 0.0  # Adding zero turns −0 into 0.
-        return coefficients, float(offset - self.shift @ coefficients)
+    def _as_multiplied(self, operand: Array) -> Array:
+        """Round to the matrix's digits, so that centring takes away just what a product adds."""
+        if self.A.dtype == np.float64:
+            return operand
+        fractions, exponents = np.frexp(operand)
+        return np.asarray(np.ldexp(double(fractions.astype(self.A.dtype)), exponents))
 
 
-def read_design(spec: RegressionSpec[JobResult], context: Context) -> tuple[Design, Array]:
-    """Return the predictors and the response, from one pass over the matrix."""
-    moments, response = _measure(spec, context)
-    left_out = [*spec.ignore] if spec.target is None else [*spec.ignore, spec.target]
-    columns = np.delete(np.arange(spec.A.shape[1]), left_out)
+def read_design(spec: RegressionSpec[JobResult], context: Context) -> Design:
+    """Standardise the predictors, from the facts. The spec has positions in the place of names."""
+    rows, width = spec.A.shape
+    others = [column for column in (spec.target, spec.weights_column) if column is not None]
+    columns = np.delete(np.arange(width), np.array([*spec.ignore, *others], int))
     names = tuple(column_name(context, column) for column in columns)
+    weights, ridge = _read_weights(spec, context), spec.ridge
+    if weights is not None:
+        mean_weight = weights.max() * (weights / weights.max()).mean()
+        weights, ridge = weights / mean_weight, ridge / mean_weight
 
-    mean, centred = moments.mean[columns], moments.squares[columns]
-    with np.errstate(over="ignore"):
-        raw = centred + moments.rows * mean**2
-    if not np.isfinite(raw).all():
-        name = names[np.isfinite(raw).argmin()]
+    moments = context.facts.moments.of_all(width)
+    mean, spread = moments.mean[columns], moments.spread[columns]
+    size = np.hypot(mean, spread)
+    if (huge := size > math.sqrt(np.finfo(np.float64).max / rows)).any():
+        name = names[huge.argmax()]
         raise InputError(f"column {name} holds numbers too large to square: scale it down")
-    squares = centred if spec.intercept else raw
-    # A spread within the rounding of the stored entries is no spread.
-    varies = squares > np.finfo(spec.A.dtype).eps ** 2 * raw
-    scale = np.divide(1, np.sqrt(squares + spec.ridge), out=np.zeros(len(columns)), where=varies)
-    design = Design(
+    variation = spread if spec.intercept else size
+    roundings = np.clip(rows, 16, _MOST_ROUNDINGS) * np.finfo(np.float64).eps
+    varies = variation > max(roundings, np.finfo(spec.A.dtype).eps) * size
+    varies &= variation > np.finfo(np.float64).tiny
+    scale = varies * ratio(1, varies * np.hypot(math.sqrt(rows) * variation, math.sqrt(ridge)))
+    return Design(
         A=spec.A,
         columns=columns,
         names=names,
         shift=mean if spec.intercept else np.zeros_like(mean),
         scale=scale,
-        penalty=spec.ridge * scale**2,
-        cancellation=float((np.sqrt(raw) * scale).max(initial=1)),
+        constant=spec.intercept / math.sqrt(rows),
+        penalty=np.append(math.sqrt(ridge) * scale, 0)[:, None] ** 2,
+        weights=weights,
+        cancellation=np.maximum(math.sqrt(rows) * size * scale, 1),
+        most_doubtful=0 if ridge else float(ratio(size, variation)[~varies].max(initial=0)),
     )
-    return design, response
 
 
 def column_name(context: Context, column: int) -> str:
@@ -94,13 +122,52 @@ def column_name(context: Context, column: int) -> str:
     return context.labels[column] if context.labels else str(column + 1)
 
 
-def _measure(spec: RegressionSpec[JobResult], context: Context) -> tuple[Moments, Array]:
-    rows, columns = spec.A.shape
-    moments = Moments(0, np.zeros(columns), np.zeros(columns))
-    response = np.empty(rows) if spec.y is None else np.asarray(spec.y)
-    for covered, block in with_rows(context.blocks()):
-        with np.errstate(over="ignore", invalid="ignore"):
-            moments += Moments.of(block)
-        if spec.target is not None:
-            response[covered] = dense(block[:, [spec.target]])[:, 0]
-    return moments, response
+def read_column(A: LinearOperator, context: Context, column: int) -> Array:
+    """Return a column of the matrix.
+
+    Unless the matrix is small this takes a product, which coding rounds. Whole numbers, and a
+    column of two values, are rounded back where the column's exact moments confirm it.
+    """
+    facts = context.facts
+    if facts.whole is not None:
+        return double(facts.whole[:, column])
+    moments = facts.moments.of_all(A.shape[1])
+    mean, spread = moments.mean[column], moments.spread[column]
+    if not spread:
+        return np.full(A.shape[0], mean)
+    values = double(A.matvec(np.eye(1, A.shape[1], column)[0]))
+    upper = values > mean
+    guesses = [np.round(values) + 0.0]
+    if 0 < upper.sum() < len(upper):
+        low, high = (_tidied(np.median(values[side]), spread, A) for side in (~upper, upper))
+        guesses.append(np.where(upper, high, low))
+    for guess in guesses:
+        moments_of_guess = guess.mean(), lengths(guess[:, None] - mean)[0] / math.sqrt(len(guess))
+        is_near = abs(guess - values).max() < min(0.25, 0.1 * spread)
+        if is_near and np.allclose(moments_of_guess, (mean, spread), 1e-10, 1e-10 * spread):
+            return np.asarray(guess)
+    return values
+
+
+def _tidied(value: float, spread: float, A: LinearOperator) -> float:
+    """Return the stored number that rounding has most likely moved to this one."""
+    digits = np.finfo(A.dtype).precision - 1
+    short = round(value, digits - math.ceil(math.log10(max(abs(value), spread))))
+    return float(A.dtype.type(short))
+
+
+def _read_weights(spec: RegressionSpec[JobResult], context: Context) -> Array | None:
+    if spec.weights_column is None:
+        return None if spec.weights is None else np.asarray(spec.weights)
+    weights = read_column(spec.A, context, spec.weights_column)
+    name, facts = column_name(context, spec.weights_column), context.facts
+    # A product can leave a little below zero where a weight is zero.
+    rounding = 0 if facts.whole is not None else np.finfo(spec.A.dtype).eps ** (2 / 3)
+    if len(facts.negative) and weights.min() < -rounding * weights.max():
+        raise InputError(
+            f"column {name} has {weights.min():g} in row {weights.argmin() + 1}: "
+            "a weight cannot be negative"
+        )
+    if not weights.any():
+        raise InputError(f"every entry of column {name} is zero: give at least one positive weight")
+    return np.maximum(weights, 0)

@@ -1,4 +1,4 @@
-"""The eigenpairs of largest magnitude, by block Krylov–Schur: the core of `eigs` and `svd`.
+"""Extreme eigenpairs, by block Krylov–Schur: the core of `eigs` and `svd`.
 
 This is the method of ARPACK, on a block of k vectors. ARPACK itself shows nothing until it has
 converged, so a job would have no progress, no checkpoint and no answer at its limit. A block also
@@ -7,37 +7,84 @@ costs the cluster one step, as a vector does, and finds every copy of a repeated
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse.linalg import LinearOperator
 
 from csec.common.arrays import Array
-from master_service.jobs.kinds.algebra import double, double_type, norm
-from master_service.jobs.kinds.progress import Progress
+from master_service.jobs.kinds.algebra import Times, double, lengths, norm, ratio, with_rounding
+from master_service.jobs.kinds.convergence import Convergence
+from master_service.jobs.kinds.spectra import Pairs, decompose, ranked
 
 
-def largest_eigenpairs(
-    A: LinearOperator, k: int, hermitian: bool, progress: Progress
-) -> tuple[Array, Array]:
-    """Return k eigenvalues and their unit vectors, or the best estimates at the iteration limit."""
-    space = _Space(A, k, hermitian, progress.saved.get("block"))
+def extreme_pairs(
+    times: Times, start: Array, k: int, which: str, hermitian: bool, convergence: Convergence
+) -> Pairs:
+    """Return k eigenpairs, or the best estimates at the iteration limit.
+
+    An eigenvalue far below the largest drowns in the rounding of the search for that one. So for a
+    Hermitian matrix the search goes in stages, each with the vectors of the last projected out.
+    """
+    dwarfed = 0.0
+    if hermitian and which == "LM":
+        dwarfed = 1e-4 if convergence.eps < 1e-10 else 1e-2
+    values, found = np.empty(0), start[:, :0]
+    while True:
+        pairs, count = _search(
+            times, found, start, k - len(values), which, hermitian, convergence, dwarfed
+        )
+        if not len(values) and (count == k or not convergence.remaining):
+            return pairs
+        count = count if convergence.remaining else len(pairs.values)
+        values = np.append(values, pairs.values[:count])
+        found = _orthonormal(np.hstack([found, pairs.vectors[:, :count]]))
+        if len(values) == k:
+            return Pairs(values, found, np.ones(k), abs(values[0]))
+        # Where an estimate was all rounding, its vector could lack the direction that is wanted.
+        lost = abs(pairs.values[count:]) < 1000 * convergence.eps * pairs.norm
+        fresh = np.random.default_rng(len(values)).standard_normal((len(found), len(lost)))
+        start = _outside(found, np.where(lost, fresh, pairs.vectors[:, count:]))
+
+
+def basis_size(size: int, k: int) -> int:
+    return min(size, 5 * k + 40)
+
+
+def _search(
+    times: Times,
+    found: Array,
+    start: Array,
+    k: int,
+    which: str,
+    hermitian: bool,
+    convergence: Convergence,
+    dwarfed: float,
+) -> tuple[Pairs, int]:
+    """Search outside `found`. Return k estimates, and how many of them are not dwarfed."""
+
+    def deflated(block: Array) -> Array:
+        return _outside(found, double(times(_outside(found, block))))
+
+    rounding = 0.0
+    if found.size:  # What is left may be nothing but rounding, which would never converge.
+        rounding = 3 * lengths(with_rounding(deflated, _orthonormal(start))[1]).max()
+    space = _Space(deflated if found.size else times, start, which, hermitian)
+    tol, eps = convergence.tol, convergence.eps
     while True:
         space.grow()
-        values, weights = eigenpairs(space.projected, hermitian)
-        values, weights = values[:k], weights[:, :k]
-        sizes = abs(values) / (abs(values[0]) or 1)
-        errors = np.linalg.norm(space.coupling @ weights / (abs(values[0]) or 1), axis=0)
-        progress.advance(min(float(errors.max()), 1), lambda: {"block": space.leading(k)})
+        values, weights, conditions, scale = decompose(space.projected, which, hermitian)
+        values, weights, conditions = values[:k], weights[:, :k], conditions[:k]
+        sizes = abs(values) / (scale or 1)
+        count = int((sizes >= dwarfed * sizes[0]).sum())
+        errors = np.linalg.norm(space.coupling @ weights / (scale or 1), axis=0)[:count]
         # Each value is held to its own size, so that the smaller ones have their digits too.
-        enough = np.maximum(progress.tol * sizes / 2, progress.eps / 2)
-        if (errors <= enough).all() or not progress.remaining:
-            return values, space.basis @ weights
-
-
-def eigenpairs(matrix: Array, hermitian: bool) -> tuple[Array, Array]:
-    """Decompose a small matrix, largest magnitude first. Of a tie, the positive one leads."""
-    values, vectors = np.linalg.eigh(matrix) if hermitian else np.linalg.eig(matrix)
-    rough = np.round(abs(values) / (abs(values).max() or 1), 13)
-    order = np.lexsort((-abs(values), -np.sign(values.imag), -np.sign(values.real), -rough))
-    return values[order], vectors[:, order]
+        enough = tol * sizes[:count] / conditions[:count] / 2
+        if count < k:  # The square of a vector's error stays behind in the next stage.
+            enough = np.minimum(enough, np.sqrt(tol * sizes[-1]))
+        enough = np.maximum(enough, max(eps / 2, rounding / (scale or 1)))
+        convergence.advance(
+            min(float(ratio(errors, np.maximum(sizes[:count], eps / (tol or 1))).max()), 1),
+            lambda: {"block": np.hstack([found, space.leading(k)])},
+        )
+        if (errors <= enough).all() or not convergence.remaining:
+            return Pairs(values, space.basis @ weights, conditions, scale), count
 
 
 class _Space:
@@ -47,15 +94,13 @@ class _Space:
     An eigenpair (λ, y) of H gives the estimate (λ, V y), whose residual is ‖B y‖.
     """
 
-    def __init__(self, A: LinearOperator, k: int, hermitian: bool, start: Array | None) -> None:
-        self._A, self._hermitian = A, hermitian
+    def __init__(self, times: Times, start: Array, which: str, hermitian: bool) -> None:
+        self._times, self._which, self._hermitian = times, which, hermitian
         self._random = np.random.default_rng(0)
-        size, dtype = A.shape[0], double_type(A.dtype)
-        if start is None:
-            start = self._random.standard_normal((size, k))
+        size, dtype = len(start), start.dtype
         # The columns in use: V ends at `_done`, and P at `_end`.
         self._done, self._end = 0, start.shape[1]
-        room = min(size, 5 * self._end + 40)
+        room = basis_size(size, self._end)
         self._columns = np.empty((size, room), dtype, order="F")
         self._columns[:, : self._end] = _orthonormal(start)
         self._factors = np.zeros((room, room), dtype)
@@ -82,7 +127,7 @@ class _Space:
         if room < min(size, 2 * self._end - self._done):
             self._shrink(room // 2)
         block = slice(self._done, self._end)
-        image = double(self._A.matmat(self._columns[:, block]))
+        image = double(self._times(self._columns[:, block]))
         self._done = self._end
         overlap = _inner(self.basis, image)
         fresh = self._new_directions(image - self.basis @ overlap, norm(image))
@@ -104,11 +149,8 @@ class _Space:
         if abs(triangle.diagonal()).min() <= 100 * rounding:
             # Part of V is invariant. Noise at the level of rounding leads somewhere new.
             noise = self._random.standard_normal(remainder.shape) / np.sqrt(remainder.size)
-            fresh = _orthonormal(self._outside(remainder + rounding * noise))
-        return _orthonormal(self._outside(fresh))
-
-    def _outside(self, block: Array) -> Array:
-        return np.asarray(block - self.basis @ _inner(self.basis, block))
+            fresh = _orthonormal(_outside(self.basis, remainder + rounding * noise))
+        return _orthonormal(_outside(self.basis, fresh))
 
     def _shrink(self, count: int) -> None:
         """Replace V by V Y, where H maps the span of Y into itself: the relation still holds."""
@@ -121,13 +163,13 @@ class _Space:
         self._factors[: self._end, : self._done] = factors
 
     def _invariant(self, count: int) -> Array:
-        """Return Schur vectors of H, for its largest eigenvalues. A conjugate pair stays whole."""
+        """Return Schur vectors of H, for the wanted eigenvalues. A conjugate pair stays whole."""
         if self._hermitian:
-            return eigenpairs(self.projected, hermitian=True)[1][:, :count]
+            return decompose(self.projected, self._which, hermitian=True).vectors[:, :count]
         triangle, vectors = scipy.linalg.schur(self.projected)
         values = scipy.linalg.rsf2csf(triangle, vectors)[0].diagonal()
         chosen = np.zeros(len(values), bool)
-        chosen[np.argsort(-abs(values), kind="stable")[:count]] = True
+        chosen[ranked(values, self._which)[:count]] = True
         reorder = scipy.linalg.get_lapack_funcs("trsen", [triangle])
         _, vectors, *_, count, _, _, _ = reorder(chosen, triangle, vectors, job="N")
         return np.asarray(vectors[:, :count])
@@ -136,6 +178,11 @@ class _Space:
 def _inner(left: Array, right: Array) -> Array:
     """Return leftᴴ right, without a conjugated copy of `left`, which is the larger."""
     return np.asarray((right.conj().T @ left).conj().T)
+
+
+def _outside(basis: Array, block: Array) -> Array:
+    """Return the part of a block that is orthogonal to orthonormal columns."""
+    return np.asarray(block - basis @ _inner(basis, block))
 
 
 def _orthonormal(block: Array) -> Array:

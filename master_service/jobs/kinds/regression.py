@@ -1,157 +1,132 @@
-"""Linear regression, by LSQR or by the paper's gradient descent."""
+"""Linear regression, by preconditioned least squares or by the paper's gradient descent."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from csec.common.arrays import Array
 from csec.errors import JobError
 from csec.results import LinearRegressionResult
 from csec.specs import LinearRegression
 from master_service.jobs.context import Context
-from master_service.jobs.kinds.algebra import norm, random_vector, relative, unit
-from master_service.jobs.kinds.design import Design, read_design
-from master_service.jobs.kinds.lsqr import lsqr
-from master_service.jobs.kinds.progress import Outcome, Progress
-from master_service.jobs.kinds.survey import whole
-
-# The most entries that the master will multiply by itself, to repeat an ill-conditioned fit.
-_SMALL = 2**20
+from master_service.jobs.kinds import iterations, whitening
+from master_service.jobs.kinds.algebra import gaussian, lengths, norm, ratio, unit
+from master_service.jobs.kinds.convergence import Convergence, Outcome
+from master_service.jobs.kinds.design import Design, read_column, read_design
+from master_service.jobs.kinds.least_squares import LeastSquares, Responses
+from master_service.jobs.kinds.stand_in import StandIn
+from master_service.jobs.kinds.whitening import Whitening
 
 
 def run(spec: LinearRegression, context: Context) -> LinearRegressionResult:
-    """Minimise ‖Z w − y‖² + Σ penalty · w² on standardised data, and undo the standardising."""
-    design, response = read_design(spec, context)
-    # The second term takes the rounding out of the mean, so a constant response becomes zero.
-    offset = response.mean() + (response - response.mean()).mean() if spec.intercept else 0.0
-    length = norm(response - offset)
-    y = unit(response - offset)
-    if spec.method == "lsqr":
-        w, outcome = _least_squares(design, y, context, Progress(spec, context, tol=1e-14))
+    """Minimise Σ weight · (Z w − y)² + Σ penalty · w² on standardised data, and undo that."""
+    spec = spec._with_labels(context.labels)
+    design = read_design(spec, context)
+    target = None if spec.target is None else int(spec.target)
+    given = np.asarray(spec.y) if target is None else read_column(spec.A, context, target)
+    responses = Responses.of(design, given.reshape(design.rows, -1), target)
+    is_lsqr = spec.method == "lsqr"
+    convergence = Convergence(spec, context, tol=1e-14 if is_lsqr else 1e-12)
+    stand_in = StandIn.of(context.facts, design.weights)
+    w, white = _resumed(design, convergence), None
+    if is_lsqr:
+        fit = LeastSquares(design, responses, stand_in, convergence, context.facts)
+        w, misfit, outcome = fit.solve(w)
+        white = fit.whitening
     else:
-        progress = Progress(spec, context, tol=1e-12)
-        w, outcome = _descend(_Problem(design, y), progress, spec.step_size)
-    coefficients, intercept = design.in_own_units(length * w, offset)
-    return LinearRegressionResult(
-        **outcome, columns=design.names, coefficients=coefficients, intercept=intercept
-    )
+        w, misfit, outcome = _descend(design, responses.y, w, convergence, spec.step_size)
+
+    coefficients, intercepts = design.in_own_units(w * responses.lengths, responses.offsets)
+    roots = 1 if design.weights is None else np.sqrt(design.weights)[:, None]
+    unexplained = lengths(roots * misfit)
+    # Without an intercept, the variation to explain is that about zero, unless a column is one.
+    moments = context.facts.moments.of_all(spec.A.shape[1])
+    has_constant = ((moments.spread == 0) & (moments.mean != 0))[design.columns].any()
+    variation = responses.y - has_constant * design.weighed(responses.y).mean(axis=0)
+    figures = {"r_squared": 1 - ratio(unexplained, lengths(roots * variation)) ** 2}
+    if spec.standard_errors:
+        white = white or Whitening.of(design, stand_in)
+        errors = _standard_errors(design, white, unexplained * responses.lengths)
+        figures |= {"standard_errors": errors[:, :-1], "intercept_error": errors[:, -1]}
+    figures |= {"coefficients": coefficients, "intercept": intercepts}
+    if given.ndim == 1:
+        figures = {
+            name: rows[0] if rows.ndim == 2 else rows.item() for name, rows in figures.items()
+        }
+    return LinearRegressionResult(**outcome, columns=design.names, **figures)
 
 
-class _Problem:
-    """Minimise ‖M w − y‖, where M is Z above a row for each penalty, and y has length 1."""
-
-    def __init__(self, design: Design, y: Array) -> None:
-        self.size = len(design.columns)
-        self.M, self.y = _with_penalty(design, y)
-        self.first_gradient = norm(self.M.rmatvec(self.y))
-
-    def evaluate(self, w: Array) -> tuple[Array, Array, float]:
-        """Return the misfit y − M w, the way downhill Mᵀ (y − M w), and the job's residual."""
-        misfit = self.y - self.M.matvec(w)
-        downhill = self.M.rmatvec(misfit)
-        return misfit, downhill, relative(norm(downhill), self.first_gradient)
+def numbers_needed(spec: LinearRegression) -> int:
+    rows, columns = spec.A.shape
+    responses = 1 if spec.y is None else np.size(spec.y) // rows
+    history = min(iterations.MOST_HISTORY, responses * columns**2)
+    # A name for each column is a Python string, which takes as much as a dozen numbers.
+    vectors = (4 + 16 * responses) * rows + (24 + 20 * responses) * columns
+    return int(vectors + history + whitening.numbers_needed(spec.A.shape))
 
 
-def _with_penalty(design: Design, y: Array) -> tuple[LinearOperator, Array]:
-    rows, size = len(y), len(design.columns)
-    if not design.penalty.any():
-        return LinearOperator((rows, size), design.times, design.transposed_times, dtype=float), y
-    root = np.sqrt(design.penalty)
-    stacked = LinearOperator(
-        (rows + size, size),
-        matvec=lambda w: np.concatenate([design.times(w), root * w]),
-        rmatvec=lambda u: design.transposed_times(u[:rows]) + root * u[rows:],
-        dtype=float,
-    )
-    return stacked, np.concatenate([y, np.zeros(size)])
+def _resumed(design: Design, convergence: Convergence) -> Array | None:
+    if (w := convergence.saved.get("w")) is None:
+        return None
+    # Release 0.1.0 stored a vector, without the coefficient of the constant.
+    return np.append(w, 0)[:, None] if w.ndim == 1 else w
 
 
-def _least_squares(
-    design: Design, y: Array, context: Context, progress: Progress
-) -> tuple[Array, Outcome]:
-    """Fit on the cluster, and repeat a small, ill-conditioned fit on the master's exact copy.
+def _standard_errors(design: Design, white: Whitening, unexplained: Array) -> Array:
+    """Return a row for each response: the errors of its coefficients, then of its intercept.
 
-    With columns and y of length 1, a long w means columns that nearly cancel. That magnifies the
-    rounding that coding adds: on a polynomial of degree ten, it costs two or three digits.
+    The covariance of w is s² H⁻¹, which is s² P Pᵀ. Rows of weight zero are no observations.
     """
-    zero = np.zeros(len(design.columns))
-    w, outcome = _refine(design, y, progress.saved.get("w", zero), progress)
-    if norm(w) < 1000 or math.prod(design.A.shape) > _SMALL:
-        return w, outcome
-    # From zero, because the error in w lies where the gradient is too small to show it.
-    exact = replace(design, A=aslinearoperator(whole(context.blocks())))
-    better, verdict = _refine(exact, y, zero, progress)
-    if verdict["converged"]:
-        return better, verdict
-    return w, progress.outcome(outcome["residual"], outcome["converged"])
+    weights = np.ones(design.rows) if design.weights is None else design.weights
+    if not white.is_accurate:
+        white = white.measured(design, weights)
+    assert white.basis is not None
+    assert white.factor is not None
+    coefficients, intercepts = design.in_own_units(white.times(np.eye(white.rank + 1)))
+    errors = lengths(np.column_stack([coefficients, intercepts]))
+    # A figure is determined by the data if it depends on no direction that the basis leaves out.
+    determined = abs(np.einsum("ij,ji->i", white.basis, white.factor) - 1) < 1e-6
+    means = white.scale * (design.shift * design.scale + design.constant * white.centre)
+    beyond = means - means @ white.basis @ white.factor
+    determined = np.append(determined & (white.scale > 0), norm(beyond) <= 1e-6 * norm(means))
+    freedom = np.count_nonzero(weights) - white.rank - (design.constant > 0)
+    deviations = unexplained / math.sqrt(freedom) if freedom > 0 else np.nan * unexplained
+    return np.outer(deviations, np.where(determined, errors, np.nan))
 
 
-def _refine(design: Design, y: Array, w: Array, progress: Progress) -> tuple[Array, Outcome]:
-    """Run LSQR on the misfit, again and again while that halves the true residual.
-
-    LSQR's own estimate goes on falling after rounding has stopped the true residual. The fit is
-    then as good as the arithmetic allows, and counts as converged whatever `tol` asked for.
-    """
-    problem, rounding = _Problem(design, y), design.rounding(y)
-    previous = math.inf
+def _descend(
+    design: Design, y: Array, w: Array | None, convergence: Convergence, given: float | None
+) -> tuple[Array, Array, Outcome]:
+    """Repeat w ← w − η (Zᵀ (Z w − y) + penalty · w), which converges for η < 2 / ‖H‖."""
+    zero = np.zeros((design.size, y.shape[1]))
+    w = zero if w is None else w
+    step_size = given or float(convergence.saved.get("step_size", 0)) or _step_size(design)
+    first = lengths(design.transposed_times(design.weighed(y)))
     while True:
-        misfit, downhill, residual = problem.evaluate(w)
-        if residual <= progress.tol or not progress.remaining:
-            return w, progress.outcome(residual, residual <= progress.tol)
-        if residual <= previous / 2:
-            w, previous = _improve(problem, w, misfit, rounding, progress), residual
-            continue
-        explained = 100 * rounding * math.sqrt(problem.size) * (1 + norm(w))
-        converged = norm(downhill) <= min(explained, progress.eps ** (1 / 3))
-        if converged or rounding > math.sqrt(progress.eps):
-            return w, progress.outcome(residual, converged)
-        # Products were rougher than measured, and w ran off along collinear columns.
-        w, previous, rounding = np.zeros(problem.size), math.inf, 30 * rounding
-
-
-def _improve(
-    problem: _Problem, w: Array, misfit: Array, rounding: float, progress: Progress
-) -> Array:
-    """Add to w what LSQR finds for its misfit, stopping at `tol` or where rounding takes over."""
-    length = norm(misfit)
-    to_residual = relative(length, problem.first_gradient)
-
-    def report(step: Array, gradient: float) -> None:
-        progress.advance(gradient * to_residual, lambda: {"w": w + length * step})
-
-    goal = max(min(progress.tol / to_residual, 0.1) / 10, rounding)
-    # LSQR multiplies its tolerance by the Frobenius norm, and each column has length 1.
-    atol = goal / math.sqrt(problem.size)
-    return w + length * lsqr(problem.M, misfit / length, atol, progress.remaining, report)
-
-
-def _descend(problem: _Problem, progress: Progress, given: float | None) -> tuple[Array, Outcome]:
-    """Repeat w ← w − η Mᵀ (M w − y), which converges for η < 2 / ‖M‖²."""
-    w = progress.saved.get("w", np.zeros(problem.size))
-    step_size = given or float(progress.saved.get("step_size", 0)) or _step_size(problem)
-    while True:
-        misfit, downhill, residual = problem.evaluate(w)
-        if norm(misfit) > 2:  # It starts at 1, and a stable step never raises it.
+        misfit = y - design.times(w)
+        loss = (design.weighed(misfit) * misfit).sum(axis=0) + (design.penalty * w**2).sum(axis=0)
+        if loss.max() > 4:  # It starts at 1, and a stable step never raises it.
             if given:
                 raise JobError(
                     f"gradient descent diverged with the step size {given:g}: "
-                    f"try {_step_size(problem):.3g}, or leave it out to have it found"
+                    f"try {_step_size(design):.3g}, or leave it out to have it found"
                 )
-            step_size /= 2
-            w = np.zeros(problem.size)
+            w, step_size = zero, step_size / 2
             continue
-        converged = progress.reached(residual)
-        if converged or not progress.remaining:
-            return w, progress.outcome(residual, converged)
+        downhill = design.transposed_times(design.weighed(misfit)) - design.penalty * w
+        # Where there is nothing to explain, the first gradient is itself only rounding.
+        residual = float((lengths(downhill) / np.maximum(first, math.sqrt(convergence.eps))).max())
+        converged = convergence.reached(residual)
+        if converged or not convergence.remaining:
+            return w, misfit, convergence.outcome(residual, converged)
         w = w + step_size * downhill
-        progress.advance(residual, {"w": w, "step_size": np.array(step_size)}.copy)
+        convergence.advance(residual, {"w": w, "step_size": np.array(step_size)}.copy)
 
 
-def _step_size(problem: _Problem) -> float:
-    """Return about 1 / ‖M‖², by a few power iterations: the norm may be out by a factor of √2."""
-    v = random_vector(problem.size)
+def _step_size(design: Design) -> float:
+    """Return about 1 / ‖H‖, by a few power iterations: the norm may be out by a factor of √2."""
+    v = gaussian(design.size, 1)
     for _ in range(10):
-        v = problem.M.rmatvec(problem.M.matvec(unit(v)))
+        v = unit(v)
+        v = design.transposed_times(design.weighed(design.times(v))) + design.penalty * v
     return 1 / (norm(v) or 1)

@@ -20,9 +20,11 @@ class Outcome(TypedDict):
     converged: bool
     iterations: int
     residual: float
+    condition: float | None
+    sensitive: bool
 
 
-class Progress:
+class Convergence:
     """A job's count of iterations, which goes on across restarts, and its goal.
 
     A residual of `tol` is the goal. Rounding can put a default `tol` out of reach, so a residual
@@ -44,6 +46,7 @@ class Progress:
         self.eps = float(precision.eps)
         self.default_tol = tol if precision.bits == 64 else _SINGLE_PRECISION_TOL
         self.tol = self.default_tol if spec.tol is None else spec.tol
+        self.has_default_tol = spec.tol is None
         self.floor = math.sqrt(self.eps) if spec.tol is None else spec.tol
         self.iterations = context.checkpoint.iteration if context.checkpoint else 0
         self.saved = context.checkpoint.state if context.checkpoint else {}
@@ -69,16 +72,38 @@ class Progress:
         self.iterations = min(self.iterations + 1, self._limit)
         self._context.report(self.iterations, residual, state)
 
-    def reached(self, residual: float) -> bool:
-        """Take note of a true residual, and say whether it is good enough."""
+    def reached(self, residual: float, share: float = 1) -> bool:
+        """Take note of a true residual, and say if it is good enough: within `share` of `tol`."""
         self._since_least = 0 if residual < self._least else self._since_least + 1
         self._least = min(self._least, residual)
-        return residual <= (self.floor if self.stalled else self.tol)
+        return residual <= (self.floor if self.stalled else share * self.tol)
 
-    def outcome(self, residual: float, converged: bool) -> Outcome:
-        """Return the common fields of the result."""
-        return Outcome(converged=bool(converged), iterations=self.iterations, residual=residual)
+    @property
+    def acceptable(self) -> float:
+        """The residual that is good enough once a solver has stopped, by itself or at the limit."""
+        return self.floor if self.remaining else self.tol
 
-    def judge(self, residual: float) -> Outcome:
-        """Return the outcome of a solver that stops by itself, unless the limit stops it first."""
-        return self.outcome(residual, residual <= (self.floor if self.remaining else self.tol))
+    def outcome(
+        self,
+        residual: float,
+        converged: bool | np.bool_,
+        condition: float | None = None,
+        error: float | None = None,
+    ) -> Outcome:
+        """Return the common fields of the result.
+
+        The answer is sensitive if its relative `error` may be above the square root of `tol`.
+        Unless given, that is the condition times the rounding, or times the residual where `tol`
+        is what stopped the job.
+        """
+        if condition is not None:
+            condition = float(min(max(condition, 1), 1 / np.finfo(np.float64).eps))
+            if error is None:
+                error = condition * max(self.eps, residual if residual <= self.tol else 0)
+        return Outcome(
+            converged=bool(converged),
+            iterations=self.iterations,
+            residual=float(residual),
+            condition=condition,
+            sensitive=bool((error or 0) > math.sqrt(max(self.tol, self.eps))),
+        )

@@ -1,0 +1,76 @@
+"""Ordering eigenpairs, and judging them and singular triplets, each by its own size."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from csec.common.arrays import Array
+from master_service.jobs.kinds.convergence import Convergence, Outcome
+
+# A residual within this factor of one sample of a product's rounding is explained by it.
+_ROUNDINGS = 30
+# An eigenvalue of up to this condition is as good as its residual.
+_NEARLY_NORMAL = 10
+
+
+class Pairs(NamedTuple):
+    """Eigenvalues, the most extreme first, and their unit vectors."""
+
+    values: Array
+    vectors: Array
+    conditions: Array
+    """How many times a residual each value can be out by."""
+    norm: float
+    """The largest magnitude of any eigenvalue seen, wanted or not."""
+
+
+def ranked(values: Array, which: str) -> Array:
+    """Return the order of the values, the most extreme first. Of a tie, the positive one leads."""
+    keys = abs(values) if which == "LM" else values.real if which[0] == "L" else -values.real
+    rough = np.round(keys / (abs(keys).max() or 1), 13)
+    return np.lexsort(
+        (-keys, -np.sign(values.imag), -np.sign(values.real) * (which == "LM"), -rough)
+    )
+
+
+def decompose(matrix: Array, which: str, hermitian: bool) -> Pairs:
+    """Find every eigenpair of a small matrix."""
+    if hermitian:
+        values, vectors = np.linalg.eigh(matrix)
+        conditions = np.ones(len(values))
+    else:
+        values, left, vectors = scipy.linalg.eig(matrix, left=True, check_finite=False)
+        conditions = 1 / np.maximum(abs(np.vecdot(left.T, vectors.T)), np.finfo(float).eps)
+    order = ranked(values, which)
+    return Pairs(values[order], vectors[:, order], conditions[order], float(abs(values).max()))
+
+
+def apart_from_larger(misfits: Array, values: Array, orthonormal: Array) -> Array:
+    """Take from each column its part along the vectors of far larger values.
+
+    Rounding a vector leaves such a part, which changes its own value only by the square.
+    """
+    larger = abs(values[:, None]) > 100 * abs(values)
+    return np.asarray(misfits - orthonormal @ (larger * (orthonormal.conj().T @ misfits)))
+
+
+def judge(pairs: Pairs, misfits: Array, roundings: Array, convergence: Convergence) -> Outcome:
+    """Judge values by the lengths of A v − λ v, beside those of the measured rounding of A v."""
+    norm, eps = pairs.norm or 1, convergence.eps
+    sizes = np.maximum(abs(pairs.values) / norm, eps**2)
+    errors, rounding = misfits / norm, roundings / norm
+    # A value near zero cannot be held to its own size, once only rounding is left.
+    explained = errors <= _ROUNDINGS * rounding + 4 * eps * (sizes < eps)
+    residuals = np.where(explained & (errors > convergence.tol * sizes), errors, errors / sizes)
+    good = (residuals <= convergence.acceptable) | (explained & convergence.has_default_tol)
+    # Far from a normal matrix, a tiny residual can come with a value that is quite wrong.
+    doubts = pairs.conditions * np.maximum(errors, rounding) / sizes
+    bound = max(10 * convergence.tol, 1e-6 if eps < 1e-10 else 1e-3)
+    good &= (pairs.conditions <= _NEARLY_NORMAL) | (doubts <= bound) | (doubts * sizes <= 100 * eps)
+    conditions = pairs.conditions * np.maximum(rounding / (eps * sizes), 1)
+    if (pairs.conditions > _NEARLY_NORMAL).any() and convergence.remaining:
+        error = doubts.max()
+    else:
+        error = eps * conditions.max()
+    return convergence.outcome(min(residuals.max(), 1 / eps), good.all(), conditions.max(), error)
