@@ -1,10 +1,10 @@
-"""Show that reading a sparse matrix takes time and memory in proportion to its size.
+"""Show that reading takes time and memory in proportion to a file's size, or less.
 
-    python -m benchmarks.reading [--rows 1000000] [--formats mtx edges libsvm npz]
+    python -m benchmarks.reading [--rows 100000] [--formats mtx edges ...]
 
 Each format is read with ten entries a row, and again with ten times the rows. Every read has a
-process of its own, so that its peak memory is its own. The default sizes need 3 GB in the
-temporary directory and 6 GB of memory.
+process of its own, so that its peak memory is its own. With --rows 1000000, which ends at a
+hundred million entries, the temporary directory needs 10 GB.
 """
 
 import argparse
@@ -16,13 +16,12 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import csv
-from scipy import sparse
+from scipy import io, sparse
 
 from csec.common.arrays import Array
 from csec.formats import read_matrix
@@ -33,36 +32,93 @@ BLOCK_ROWS = 100_000
 
 
 def blocks(size: int) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield the rows, columns and values of a random square matrix, with no place repeated."""
-    rng = np.random.default_rng(0)
-    band = size // ENTRIES_A_ROW
+    """Yield the rows, columns and values of a random symmetric matrix, with no place repeated."""
+    steps = 1 + np.random.default_rng(0).choice(size // 2 - 1, ENTRIES_A_ROW // 2, replace=False)
     for start in range(0, size, BLOCK_ROWS):
-        rows = np.arange(start, min(start + BLOCK_ROWS, size))
-        columns = rng.integers(band, size=(len(rows), ENTRIES_A_ROW))
-        columns += band * np.arange(ENTRIES_A_ROW)
-        values = rng.integers(1, 10**6, columns.size) / 1000
-        yield rows.repeat(ENTRIES_A_ROW), columns.ravel(), values
+        rows = np.arange(start, min(start + BLOCK_ROWS, size))[:, None]
+        columns = np.sort((rows + np.concatenate([steps, -steps])) % size)
+        values = (1 + (rows + 1) * (columns + 1) % 999_983) / 1000
+        yield rows.repeat(ENTRIES_A_ROW) + 1, columns.ravel() + 1, values.ravel()
+
+
+def fill(template: str, *columns: Array) -> Any:
+    """Return a string for each entry, with the columns in the places of the template's {}."""
+    texts = [pa.array(column).cast(pa.string()) for column in columns]
+    first, *rest = template.split("{}")
+    pieces = [piece for pair in zip(texts, rest, strict=True) for piece in pair]
+    return pc.binary_join_element_wise(first, *pieces, "")
+
+
+def put(file: IO[bytes], strings: Any) -> None:
+    file.write("".join(strings.to_pylist()).encode())
+
+
+# The start of a file, the text of a node and of an entry, and the end.
+BY_ENTRY = {
+    "mtx": ("%%MatrixMarket matrix coordinate real general\n{n} {n} {m}\n", "", "{} {} {}\n", ""),
+    "edges": ("", "", "{} {} {}\n", ""),
+    "names": ("source,target,weight\n", "", "n{},n{},{}\n", ""),
+    "triplets": ("userId,movieId,rating\n", "", "{},{},{}\n", ""),
+    "dimacs": ("p sp {n} {m}\n", "", "a {} {} {}\n", ""),
+    "pajek": ("*Vertices {n}\n*Arcs\n", "", "{} {} {}\n", ""),
+    "octave": (
+        "# name: A\n# type: sparse matrix\n# nnz: {m}\n# rows: {n}\n# columns: {n}\n",
+        *("", "{} {} {}\n", ""),
+    ),
+    "gml": (
+        "graph [ directed 1\n",
+        "node [ id {} ]\n",
+        "edge [ source {} target {} value {} ]\n",
+        "]",
+    ),
+    "graphml": (
+        '<graphml><key id="weight"/><graph edgedefault="directed">\n',
+        '<node id="{}"/>\n',
+        '<edge source="{}" target="{}"><data key="weight">{}</data></edge>\n',
+        "</graph></graphml>",
+    ),
+    "gexf": (
+        '<gexf><graph defaultedgetype="directed">\n',
+        '<node id="{}"/>\n',
+        '<edge source="{}" target="{}" weight="{}"/>\n',
+        "</graph></gexf>",
+    ),
+}
+# The start of a file, and the text of a row. A table has only the values.
+BY_ROW = {
+    "libsvm": ("", "1" + " {}:{}" * ENTRIES_A_ROW),
+    "metis": ("{n} {half} 1\n", " {} {}" * ENTRIES_A_ROW),
+    "csv": ("", ",".join(["{}"] * ENTRIES_A_ROW)),
+    "arff": (
+        "@relation r\n" + "@attribute x real\n" * ENTRIES_A_ROW + "@data\n",
+        ",".join(["{}"] * ENTRIES_A_ROW),
+    ),
+}
+FORMATS = [*BY_ENTRY, *BY_ROW, "rua", "npz"]
 
 
 def write(path: Path, size: int) -> None:
-    if path.suffix == ".npz":
+    name, count = path.suffix[1:], size * ENTRIES_A_ROW
+    if name in ("npz", "rua"):
         rows, columns, values = map(np.concatenate, zip(*blocks(size), strict=True))
-        matrix = sparse.csr_array((values, (rows, columns)), shape=(size, size))
-        sparse.save_npz(path, matrix, compressed=False)
+        matrix = sparse.csr_array((values, (rows - 1, columns - 1)), shape=(size, size))
+        (sparse.save_npz if name == "npz" else io.hb_write)(str(path), matrix)
         return
-    options = csv.WriteOptions(include_header=False, delimiter=" ", quoting_style="none")
     with path.open("wb") as file:
-        if path.suffix == ".mtx":
-            file.write(b"%%MatrixMarket matrix coordinate real general\n")
-            file.write(f"{size} {size} {size * ENTRIES_A_ROW}\n".encode())
-        for rows, columns, values in blocks(size):
-            cells = [rows + 1, columns + 1, values]
-            if path.suffix == ".libsvm":
-                text = [pa.array(part).cast(pa.string()) for part in cells[1:]]
-                pairs = pc.binary_join_element_wise(*text, ":")
-                features = [pairs[i::ENTRIES_A_ROW] for i in range(ENTRIES_A_ROW)]
-                cells = [rows[::ENTRIES_A_ROW] % 2, *features]
-            csv.write_csv(pa.table(cells, names=list(map(str, range(len(cells))))), file, options)
+        start, *texts = (BY_ENTRY | BY_ROW)[name]
+        file.write(start.format(n=size, m=count, half=count // 2).encode())
+        if name in BY_ENTRY:
+            node, entry, end = texts
+            if node:
+                put(file, fill(node, np.arange(size) + 1))
+            for block in blocks(size):
+                put(file, fill(entry, *block))
+            file.write(end.encode())
+            return
+        for _, columns, values in blocks(size):
+            parts = [values] if "," in texts[0] else [columns, values]
+            cells = [part[i::ENTRIES_A_ROW] for i in range(ENTRIES_A_ROW) for part in parts]
+            put(file, fill(texts[0] + "\n", *cells))
 
 
 def peak_bytes() -> int:
@@ -76,7 +132,7 @@ def read(path: Path, size: int, warm_up: Path) -> tuple[float, int]:
     before, start = peak_bytes(), time.perf_counter()
     matrix = read_matrix(path).values
     seconds = time.perf_counter() - start
-    assert matrix.nnz == size * ENTRIES_A_ROW
+    assert (matrix.nnz if hasattr(matrix, "nnz") else matrix.size) == size * ENTRIES_A_ROW
     return seconds, max(1, peak_bytes() - before)
 
 
@@ -95,10 +151,9 @@ def measure(suffix: str, size: int) -> tuple[float, int]:
 
 
 def main() -> None:
-    formats = ["mtx", "edges", "libsvm", "npz"]
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--rows", type=int, default=1_000_000, help="of the smaller matrix")
-    parser.add_argument("--formats", nargs="+", choices=formats, default=formats)
+    parser.add_argument("--rows", type=int, default=100_000, help="of the smaller matrix")
+    parser.add_argument("--formats", nargs="+", choices=FORMATS, default=FORMATS)
     options = parser.parse_args()
 
     print(f"| Format | {options.rows:,} rows | {GROWTH * options.rows:,} rows | Time | Memory |")

@@ -41,6 +41,7 @@ GRAPHS = {
         "ab2 ba2 bc3",
     ),
     "Gephi, no weights": ("Source,Target,Type,Id\na,b,Directed,7\n", "ab1"),
+    "a total": ("from,to,count\na,b,2\nb,c,3\nTotal,,5\n", "ab2 bc3"),
     "header in a comment": ("# dst src\n1 2\n", "211"),
     "METIS with weights of nodes": (
         "3 2 011 2\n1 1 2 7\n1 1 1 7 3 4\n1 1 2 4\n",
@@ -142,6 +143,7 @@ def test_triplets_come_in_binary_formats_too(tmp_path):
     [
         "".join(f"{i % 3}\t{i}\t4\t88125094{i}\n" for i in range(6)),
         "".join(f"{i % 3} {i}\n" for i in range(12)),
+        "source,target,cost,length\n1,2,3,4\n4,5,6,7\n",
         "shop_id,tag_id,n\n1,2,3\n4,5,6\n",
         "user,item,price,age\n1,2,3,4\n4,5,6,7\n",
     ],
@@ -203,6 +205,11 @@ MATRICES = {
     ),
     "money": ('a,b\n"$1,200",5 €\n($3),7 €\n-$4,0\n', [[1200, 5], [-3, 7], [-4, 0]]),
     "European money": ("a;b\n1.210,50 €;3,5 %\n7 €;0\n", [[1210.5, 3.5], [7, 0]]),
+    "letters for names": ("h,i,j,u,v\n1,2,3,4,5\n", [[1, 2, 3, 4, 5]]),
+    "a comment on a square": (
+        "# undirected\n0 1 1\n1 0 0\n1 0 0\n",
+        [[0, 1, 1], [1, 0, 0], [1, 0, 0]],
+    ),
     "words without a header": ("y,n\nn,n\ny,y\nY,n\n", [[1, 0], [0, 0], [1, 1], [1, 0]]),
     "a total among numbers": ("a,b\n1,2\n3,4\nTOTAL,6\nMean,3\n", [[1, 2], [3, 4]]),
     "a total without a label": (",a,b\nx,1,2\ny,3,4\nz,1,1\n,5,7\n", [[1, 2], [3, 4], [1, 1]]),
@@ -244,6 +251,7 @@ def test_a_right_hand_side_is_found_beside_its_matrix(save):
         ("g", '<!DOCTYPE g [<!ENTITY a "b">]><graphml></graphml>', "entities"),
         ("g", "digraph g {\na -> b\n}\n", "DOT"),
         ("g", "DL n=2\ndata:\n0 1\n1 0\n", "UCINET"),
+        ("g", "Source,Target,Type\na,b,Undirected\nb,c,Undirekted\n", "not a Type"),
         ("g.sif", "a pp b\n", "SIF"),
         ("m", harwell_boeing("RSE", "(3I2) (2I2)", ""), "finite elements"),
         ("m", OCTAVE + "# type: matrix\n# ndims: 3\n 1 1 2\n1\n2\n", "Octave"),

@@ -77,6 +77,7 @@ def graph_of_text(source: InputFile, how: Interpretation) -> Graph:
     def edges() -> Iterator[Edges]:
         numbers = NumberReader(notes, layout.separator)
         for rows in filter(len, split_rows(_lines(source, layout), layout.separator)):
+            rows = _without_total(rows, layout.ends, notes)
             _check_widths(rows, layout, needed)
             both_ways: Array | bool = stated == "undirected"
             if layout.names and direction is not None:
@@ -98,6 +99,8 @@ def graph_of_table(table: ColumnarTable, how: Interpretation) -> Graph:
     )
     if how.weighted and column is None:
         raise headers.no_weights()
+    if column is not None and not (how.weighted or how.triplets):
+        column = None if any(is_word(row[column]) for row in table.first_rows()) else column
     direction = headers.direction_column(table.labels)
 
     def edges() -> Iterator[Edges]:
@@ -127,9 +130,27 @@ def _ends(names: Sequence[str], how: Interpretation, notes: Notes) -> tuple[int,
     return first, second
 
 
+def _without_total(rows: Rows, ends: tuple[int, int], notes: Notes) -> Rows:
+    """Leave out a last row named Total that has only one id, or the only one that is a word."""
+    first = rows.columns(0)
+    if first[-1].as_py().lower() not in ("total", "totals", "grand total", "sum"):
+        return rows
+    [cells] = rows.where(np.arange(len(rows)) == len(rows) - 1)
+    has_ids = len(cells) > max(ends) and all(cells[end] for end in ends)
+    if has_ids and not (len(rows) > 1 and matches(first[:-1], r"^\d+$").all()):
+        return rows
+    notes.add(f"Line {rows.numbers[-1]} was left out as a total.")
+    return rows.where(np.arange(len(rows)) < len(rows) - 1)
+
+
 def _say_undirected(name: str, cells: Strings) -> Array:
-    words = "undirected|false|no|0" if name.lower() == "directed" else "undirected|mutual"
-    return matches(cells, f"(?i)^(?:{words})$")
+    if name.lower() == "directed":
+        return matches(cells, "(?i)^(?:undirected|false|no|0)$")
+    found = matches(cells, "(?i)^undirected$")
+    # A column of that name may also hold kinds of relation, but then no direction among them.
+    if found.any() and (odd := ~matches(cells, "(?i)^(?:(?:un)?directed|mutual|)$")).any():
+        raise Fault(f"{shown(cells[odd.argmax()])} is not a {name}: write Directed or Undirected")
+    return found | matches(cells, "(?i)^mutual$") if found.any() else found
 
 
 def _weights(rows: Rows, column: int, numbers: NumberReader) -> Array:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from statistics import mode
 from typing import Literal, TypeAlias
 
 from csec.formats.faults import Fault
@@ -19,41 +20,44 @@ FILE_NAME = re.compile(r"\.(?:edges?|edge_?list|el|ncol)(?:\.|$)|(?:^|[^a-z])edg
 
 _EDGE_CELLS = 4
 """The most cells that an edge usually has: two ids, a weight and a time."""
+_LIST_COLUMNS = 8
+"""With more columns than this, two of ids do not make a table a list."""
 _TITLE_ROWS = 5
 
 
 def kind_of_text(source: InputFile, sample: Lines) -> Kind:
     """Go by the file's comments, then its header, then its name, and then its cells."""
-    if stated := stated_kind(sample):
+    stated, comments = stated_kind(sample), leading_comments(sample)
+    if stated and comments[0].startswith(("% sym", "% asym", "% bip")):  # KONECT's own line
         return "triplets" if stated == "bipartite" else "edges"
     _, rows = sample_rows(without_remarks(sample), Notes())
-    width = rows[-1].filled
-    body = [row.cells[:width] for row in rows if row.filled == width]
-    commented = [re.split(r"[\s,;|]+", text.strip("#% \t")) for text in leading_comments(sample)]
-    headers = [cells for cells in body[:_TITLE_ROWS] if sum(map(is_word, cells)) > width / 2]
-    for names in commented + headers:
-        if len(names) <= max(3, width) and (kind := kind_of_names(names, body[-20:])) != "table":
+    width = mode(row.filled for row in reversed(rows))
+    fitting = [row.cells[: row.filled] for row in rows if row.filled >= width > 0]
+    body = [cells[:width] for cells in fitting]
+    commented = [re.split(r"[\s,;|]+", text.strip("#% \t")) for text in comments]
+    headers = [cells for cells in fitting[:_TITLE_ROWS] if sum(map(is_word, cells)) > width / 2]
+    for names in [names for names in commented if len(names) <= max(3, width)] + headers:
+        if (kind := kind_of_names(names, body[-20:])) != "table":
             return kind
     if FILE_NAME.search(source.name):
         return "edges"
-    has_header = any(
-        is_word(top) and is_number(low) for top, low in zip(*(body[0], body[-1]), strict=True)
-    )
-    return "unclear" if not has_header and _look_like_triplets(body) else "table"
+    if stated and 2 <= width <= _EDGE_CELLS and not is_adjacency_table(sample):
+        return "triplets" if stated == "bipartite" else "edges"
+    return "unclear" if body and _look_like_triplets(body) else "table"
 
 
 def kind_of_names(names: Sequence[str], rows: Sequence[Sequence[str]] = ()) -> Kind:
     def hold_ids(columns: tuple[int, int]) -> bool:  # and not, say, the components u, v of a wind
         cells = (row[i] for row in rows for i in columns if i < len(row))
-        return not any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in cells)
+        return not any(re.fullmatch(r"-?\d*[.,]0*[1-9]\d*", cell) for cell in cells)
 
+    unclear: Kind = "unclear" if len(names) <= _LIST_COLUMNS else "table"
     if (ends := named_ends(names, surely=True)) and hold_ids(ends):
-        return "edges" if are_all_accounted_for(names, ends) else "table"
+        return "edges" if are_all_accounted_for(names, ends) else unclear
     if (axes := named_axes(names)) and hold_ids(axes):
-        return "triplets" if are_all_accounted_for(names, axes) else "unclear"
+        return "triplets" if are_all_accounted_for(names, axes) else unclear
     ends = named_ends(names) or ((0, 1) if len(names) > 2 and are_ids(names[:2]) else None)
-    is_unclear = ends and hold_ids(ends) and are_all_accounted_for(names, ends)
-    return "unclear" if is_unclear else "table"
+    return unclear if ends and hold_ids(ends) and are_all_accounted_for(names, ends) else "table"
 
 
 def _look_like_triplets(rows: list[list[str]]) -> bool:
@@ -64,6 +68,8 @@ def _look_like_triplets(rows: list[list[str]]) -> bool:
     if width == _EDGE_CELLS and not all(re.fullmatch(r"\d{9,13}(\.\d*)?", row[3]) for row in rows):
         return False
     columns = list(zip(*rows, strict=True))
+    if width > 2 and is_word(rows[0][2]):  # a header, or no value
+        return False
     whole = r"\d+(?:\.0*)?|\d\.\d+[eE]\+\d+"
     for cells in columns[:2]:
         is_whole = all(re.fullmatch(whole, cell) and float(cell).is_integer() for cell in cells)

@@ -40,7 +40,9 @@ _COLUMN_IDS = (
 )
 _SURE_WEIGHTS = ("weight", "weights", "w", "value", "count")
 _WEIGHTS = (*_SURE_WEIGHTS, "rating", "ratings", "bookrating", "score", "stars", "val", "plays")
-_ASIDE = re.compile(r"|type|kind|directed|id|label|timeset|ts|.*(?:time|timestamp|date)|unnamed\d+")
+_ASIDE = re.compile(
+    r"|type|kind|directed|id|label|timeset|ts|year|.*(?:time|timestamp|date)|unnamed\d+"
+)
 """Columns beside an edge that are not its weight."""
 
 
@@ -51,7 +53,7 @@ def named_ends(names: Sequence[str], *, surely: bool = False) -> tuple[int, int]
     """
     if len(names) > 200:
         return None
-    words = [_words(name) for name in names]
+    words = [_words(name) for name in _telling(names)]
     for roles in _ROLES:
         sources, targets = (_with_role(words, role.split()) for role in roles)
         pairs = [(i, j) for i in sources for j in targets if i != j and sources[i] == targets[j]]
@@ -74,7 +76,7 @@ def named_ends(names: Sequence[str], *, surely: bool = False) -> tuple[int, int]
 
 def named_axes(names: Sequence[str]) -> tuple[int, int] | None:
     """Find the ids of a triplet's row and column, such as userId and movieId."""
-    plain = list(map(_plain, names))
+    plain = list(map(_plain, _telling(names)))
     rows, columns = (
         [i for i, name in enumerate(plain) if re.fullmatch(ids, name)]
         for ids in (_ROW_IDS, _COLUMN_IDS)
@@ -89,9 +91,9 @@ def are_two_kinds(names: Sequence[str]) -> bool:
 
 
 def are_all_accounted_for(names: Sequence[str], ends: tuple[int, int]) -> bool:
-    """Tell whether the columns beside two of ids are only a value and what usually goes with it."""
+    """Tell whether the other columns include a rating, or are one value and its usual company."""
     others = [_plain(name) for i, name in enumerate(names) if i not in ends]
-    return sum(not _ASIDE.fullmatch(name) for name in others) <= 1
+    return "rating" in others or sum(not _ASIDE.fullmatch(name) for name in others) <= 1
 
 
 def are_ids(names: Sequence[str]) -> bool:
@@ -123,6 +125,11 @@ def unnamed_ends(names: Sequence[str]) -> tuple[int, int]:
     if len(free) > 2 and _plain(names[free[0]]) in ("", "unnamed0", "edgeid", "index"):
         free = free[1:]
     return (free[0], free[1]) if len(free) > 1 else (0, 1)
+
+
+def _telling(names: Sequence[str]) -> list[str]:
+    """Blank the single letters of a wide table, among which i and j, or u and v, mean nothing."""
+    return [name if len(name) > 1 or len(names) <= 4 else "" for name in names]
 
 
 def _plain(name: str) -> str:

@@ -82,13 +82,11 @@ def read_zarr(source: InputFile) -> Stored:
 def _pick(source: InputFile, tree: Iterable[tuple[str, Any]], format_name: str) -> Stored:
     nodes: dict[str, Any] = {}
     for name, node in tree:
-        # "#refs#" holds MATLAB's cells.
-        if name.startswith("#") or any(name.startswith(f"{above}/") for above in _groups(nodes)):
+        # "#refs#" holds MATLAB's cells, and the vectors of a sparse matrix are not matrices.
+        if name.startswith("#") or name.rpartition("/")[0] in nodes:
             continue
         if _is_numeric(node) if _is_array(node) else _sparse_layout(node):
             nodes[name] = node
-            if not name:
-                break
 
     def lazy(array: Any) -> LazyArray:
         return LazyArray(array, source.name, format_name)
@@ -105,12 +103,6 @@ def _pick(source: InputFile, tree: Iterable[tuple[str, Any]], format_name: str) 
         return lazy(node)
 
     return pick(source, {name: _shape(node) for name, node in nodes.items()}, load)
-
-
-def _groups(nodes: dict[str, Any]) -> list[str]:
-    """Return the latest node if it is a group: a walk lists a group's members right after it."""
-    latest = next(reversed(nodes), None)
-    return [] if latest is None or _is_array(nodes[latest]) else [latest]
 
 
 def _is_array(node: Any) -> bool:

@@ -55,6 +55,8 @@ def unpack(source: InputFile) -> dict[str, InputFile]:
         if source.member:
             name, rest = _named(source.member, names)
             return {name: source.inner(fetch(name), name, rest)}
+        if any("_delta_log/" in name for name in names):
+            raise Fault("this is a Delta table, which keeps deleted parts: export it as Parquet")
         data = _data(names)
         if len(data) > 1 and _are_parts(data, source.is_folder):
             return {name: source.inner(fetch(name), name) for name in sorted(data, key=_natural)}
