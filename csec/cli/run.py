@@ -1,5 +1,6 @@
 """`csec run`: a subcommand for each kind of job."""
 
+from dataclasses import fields
 from typing import Any
 
 import click
@@ -32,12 +33,17 @@ def _methods(*choices: str) -> Decorator:
 
 _count = click.option("-k", type=int, metavar="K", help="How many.  [default: 6, or all if fewer]")
 
+_start = click.option("--start", metavar="FILE", help="Holds a first guess at the answer.")
+
 _fitting = together(
     click.option(
         "--target",
+        "targets",
+        multiple=True,
         metavar="COLUMN",
         help="The response: a name, or a position from 1.  [default: the last, or LIBSVM's label]",
     ),
+    click.option("--weights", metavar="COLUMN", help="Holds the weight of each row."),
     table_flags,
     click.option("--intercept/--no-intercept", default=True, help="Whether to fit a constant."),
     click.option("--ridge", default=0.0, metavar="R", help="The penalty on squared coefficients."),
@@ -45,27 +51,48 @@ _fitting = together(
 
 # Each kind's summary and its own options. Those that `Problem` does not name go to the spec.
 _KINDS: dict[str, tuple[str, Decorator]] = {
-    "power": ("Find the eigenvalue of largest magnitude, by power iteration.", table_flags),
+    "power": (
+        "Find the eigenvalue of largest magnitude, by power iteration.",
+        together(_start, table_flags),
+    ),
     "regression": (
-        "Fit a linear model by least squares.",
+        "Fit a linear model by least squares, to one --target or several.",
         together(
             _fitting,
+            click.option("--standard-errors", is_flag=True, help="Give those of the coefficients."),
             _methods("lsqr", "gradient"),
             click.option(
                 "--step-size", type=float, metavar="ETA", help="For gradient.  [default: found]"
             ),
         ),
     ),
-    "logistic": ("Fit a logistic model of two classes.", _fitting),
+    "logistic": ("Fit a logistic model of two or more classes.", _fitting),
     "solve": (
-        "Solve A x = b.",
+        "Solve (A + shift I) x = b.",
         together(
-            click.option("--rhs", required=True, metavar="FILE", help="Holds the vector b."),
+            click.option(
+                "--rhs", required=True, metavar="FILE", help="Holds b, or a column for each b."
+            ),
+            click.option("--shift", default=0.0, metavar="S", help="Added to the diagonal of A."),
+            _start,
             _methods("auto", "cg", "minres", "gmres"),
             table_flags,
         ),
     ),
-    "eigs": ("Find the k eigenpairs of largest magnitude.", together(_count, table_flags)),
+    "eigs": (
+        "Find the k eigenpairs at one end of the spectrum.",
+        together(
+            _count,
+            click.option(
+                "--which",
+                type=click.Choice(["LM", "LA", "SA", "LR", "SR"]),
+                default="LM",
+                show_default=True,
+                help="Largest magnitude, or largest (LA, LR) or smallest (SA, SR) real part.",
+            ),
+            table_flags,
+        ),
+    ),
     "svd": (
         "Find the k largest singular values and their vectors.",
         together(
@@ -85,6 +112,13 @@ _KINDS: dict[str, tuple[str, Decorator]] = {
                 help="The chance of following an edge.",
             ),
             click.option("--weighted", is_flag=True, help="Follow edges by their weights."),
+            click.option(
+                "--from",
+                "origins",
+                multiple=True,
+                metavar="NODE",
+                help="Jump only to this node; repeats.  [default: to all]",
+            ),
         ),
     ),
 }
@@ -145,11 +179,7 @@ def _run(
 ) -> int:
     kind = click.get_current_context().command.name
     assert kind
-    reading = {
-        name: settings.pop(name)
-        for name in ("target", "ignore", "drop_missing", "triplets", "directed", "rhs")
-        if name in settings
-    }
+    reading = {f.name: settings.pop(f.name) for f in fields(Problem) if f.name in settings}
     problem = Problem(kind, settings, **reading)
     launch = Launch(source, _local_workers(workers), threshold, policy, stragglers)
     output = Output(as_json, out, plot)

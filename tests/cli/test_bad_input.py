@@ -43,6 +43,13 @@ def assert_one_line(outcome, words, status=2):
         ("run solve square.npy --rhs short.npy", "12 rows"),
         ("run regression square.npy --target price", "no column 'price'"),
         ("run logistic square.npy --target 1", "two classes"),
+        ("run logistic square.npy --target 1 --target 2", "one --target"),
+        ("run regression square.npy --target 1 --weights 1", "both the target and the weights"),
+        ("run solve square.npy --rhs square.npy --start short.npy", "start"),
+        ("run eigs square.npy --which SM", "--which"),
+        ("run svd square.npy --triplets", "leave out --triplets"),
+        ("run svd square.npy --triplets --undirected", "no direction"),
+        ("run pagerank square.npy --from 0", "no node '0'"),
         ("run cholesky square.npy", "cholesky"),
         ("launch", "launch"),
     ],
@@ -81,6 +88,7 @@ def test_a_stored_matrix_is_not_quietly_changed(remote, stored):
     assert_one_line(remote("upload", "wide.npy", "--name", "kept"), "exists")
     assert_one_line(remote("run", "power", "kept", "--threshold", 3), "threshold 2")
     assert_one_line(remote("run", "svd", "kept", "--ignore", 1), "csec upload")
+    assert_one_line(remote("run", "svd", "kept", "--undirected"), "csec upload")
 
 
 def test_a_plot_without_matplotlib_is_refused_before_the_job(command, monkeypatch):

@@ -2,6 +2,7 @@
 
 import io
 import tarfile
+import tracemalloc
 import zipfile
 from functools import partial
 
@@ -214,6 +215,28 @@ def test_a_graph_comes_back(name, directed, seed, tmp_path):
         graph.remove_nodes_from(list(nx.isolates(graph)))
     assert is_same(read_graph(tmp_path / "data", weighted=True), graph)
     assert is_same(read_matrix(tmp_path / "data"), graph)
+
+
+@pytest.mark.parametrize("name", ["mtx", "edges", "libsvm", "npz"])
+def test_memory_does_not_grow_with_the_entries(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("csec.formats.text.lines.BATCH_CHARACTERS", 2**15)
+    monkeypatch.setattr(entries, "MEMORY_ENTRIES", 2000)
+    monkeypatch.setattr(entries, "BLOCK_ENTRIES", 2000)
+    path, peaks = tmp_path / f"a.{name}", []
+    for density in (0.05, 0.05, 0.5):  # the first reading loads the libraries
+        a = sparse.random_array((400, 400), density=density, rng=0, format="csr")
+        if name == "edges":
+            pd.DataFrame(np.argwhere(a)).to_csv(path, index=False, header=False)
+        else:
+            MATRICES[{"mtx": "Matrix Market", "libsvm": "LIBSVM", "npz": "csc in .npz"}[name]](
+                path, a.toarray()
+            )
+        tracemalloc.start()
+        assert read_matrix(path).values.nnz == a.nnz
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    # Held in memory, the 72,000 further entries would take 12 bytes each.
+    assert peaks[2] - peaks[1] < 4 * 72_000
 
 
 def outcomes(path, read, contents):
