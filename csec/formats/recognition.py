@@ -172,6 +172,11 @@ _TEXT = (
         _named("[rcp][suhzr]a|rb|hb"),
         "save or download it again",
     ),
+    _Format(
+        "named as DIMACS, but has no problem line",
+        lambda g: _named("gr|clq|dimacs")(g) and _has(r"(?m)^[ae] \d")(g),
+        "add one like 'p sp NODES ARCS'",
+    ),
     _Format("METIS", _is_metis, numbered.read_metis),
     _Format("LIBSVM", lambda g: libsvm.is_libsvm(g.lines), libsvm.read_libsvm),
 )

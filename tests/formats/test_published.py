@@ -127,6 +127,10 @@ def test_triplets_keep_their_ids(save, text, triplets):
     assert as_dense(data.values).tolist() == [[4.5, 1], [0, 2]]
 
 
+def test_a_first_line_that_states_the_size_is_not_a_triplet(save):
+    assert read_matrix(save("4 5 3\n1 1 2.5\n2 5 1\n4 2 3\n"), triplets=True).values.nnz == 3
+
+
 def test_triplets_come_in_binary_formats_too(tmp_path):
     frame = pd.DataFrame(
         {"userId": [1, 5, 5, 6], "movieId": [2, 2, 9, 2], "rating": [1, 2, 3, None]}
@@ -213,6 +217,9 @@ MATRICES = {
     "words without a header": ("y,n\nn,n\ny,y\nY,n\n", [[1, 0], [0, 0], [1, 1], [1, 0]]),
     "a total among numbers": ("a,b\n1,2\n3,4\nTOTAL,6\nMean,3\n", [[1, 2], [3, 4]]),
     "a total without a label": (",a,b\nx,1,2\ny,3,4\nz,1,1\n,5,7\n", [[1, 2], [3, 4], [1, 1]]),
+    "a total and a footnote": (",a\nx,1\ny,2\nz,4\nTotal UK,7\nSource: ONS,\n", [[1], [2], [4]]),
+    "sums under a header": ("a,b\n1.5,2\n1,2\n1,2\n3.5,6\n", [[1.5, 2], [1, 2], [1, 2]]),
+    "a total under two words": ("a,b\nno,1\nyes,2\nno,4\nTotal,7\n", [[0, 1], [1, 2], [0, 4]]),
     "a firm named Total": (",a\nShell,5\nBP,4\nTotal,3\n", [[5], [4], [3]]),
     "a matrix whose last row is a sum": (
         "1.5,2\n1,2\n1,2\n3.5,6\n",
@@ -252,6 +259,7 @@ def test_a_right_hand_side_is_found_beside_its_matrix(save):
         ("g", "digraph g {\na -> b\n}\n", "DOT"),
         ("g", "DL n=2\ndata:\n0 1\n1 0\n", "UCINET"),
         ("g", "Source,Target,Type\na,b,Undirected\nb,c,Undirekted\n", "not a Type"),
+        ("g.gr", "a 1 2 3\n", "DIMACS"),
         ("g.sif", "a pp b\n", "SIF"),
         ("m", harwell_boeing("RSE", "(3I2) (2I2)", ""), "finite elements"),
         ("m", OCTAVE + "# type: matrix\n# ndims: 3\n 1 1 2\n1\n2\n", "Octave"),

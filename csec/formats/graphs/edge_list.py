@@ -16,6 +16,7 @@ from csec.formats.graphs.adjacency import Edges, Graph, Interpretation
 from csec.formats.source import InputFile, Notes
 from csec.formats.tables.columnar import ColumnarTable, as_text
 from csec.formats.tables.layout import Row, sample_rows
+from csec.formats.tables.totals import TOTAL
 from csec.formats.text.cells import split_rows, without_blank_rows
 from csec.formats.text.lines import Lines, Rows, Strings, first_lines, lines_between, matches
 from csec.formats.text.numbers import NumberReader, are_missing, is_number, is_word
@@ -133,7 +134,7 @@ def _ends(names: Sequence[str], how: Interpretation, notes: Notes) -> tuple[int,
 def _without_total(rows: Rows, ends: tuple[int, int], notes: Notes) -> Rows:
     """Leave out a last row named Total that has only one id, or the only one that is a word."""
     first = rows.columns(0)
-    if first[-1].as_py().lower() not in ("total", "totals", "grand total", "sum"):
+    if not re.search(TOTAL, first[-1].as_py()):
         return rows
     [cells] = rows.where(np.arange(len(rows)) == len(rows) - 1)
     has_ids = len(cells) > max(ends) and all(cells[end] for end in ends)
@@ -300,6 +301,7 @@ def _states_counts(source: InputFile, below: _ListLayout, rows: list[Row]) -> bo
     height, breadth, edges = (int(counts[i]) for i in (0, -2, -1))
     sources, targets = (max(map(int, ids[i::2]), default=0) for i in (0, 1))
     could_be_an_edge = len(counts) == below.width and max(height, edges) <= max(sources, targets)
-    if height < sources or breadth < targets or could_be_an_edge:
+    is_exact = len(counts) == 3 and (height, breadth) == (sources, targets)
+    if height < sources or breadth < targets or (could_be_an_edge and not is_exact):
         return False
     return edges == sum(map(len, _lines(source, below)))

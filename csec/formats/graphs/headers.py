@@ -91,9 +91,10 @@ def are_two_kinds(names: Sequence[str]) -> bool:
 
 
 def are_all_accounted_for(names: Sequence[str], ends: tuple[int, int]) -> bool:
-    """Tell whether the other columns include a rating, or are one value and its usual company."""
+    """Tell whether the other columns name a rating or weight, or are one value and its company."""
     others = [_plain(name) for i, name in enumerate(names) if i not in ends]
-    return "rating" in others or sum(not _ASIDE.fullmatch(name) for name in others) <= 1
+    has_value = "rating" in others or "weight" in others
+    return has_value or sum(not _ASIDE.fullmatch(name) for name in others) <= 1
 
 
 def are_ids(names: Sequence[str]) -> bool:

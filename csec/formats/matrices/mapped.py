@@ -42,7 +42,7 @@ class _Cursor:
         return taken.view(dtype)
 
 
-class _BrainFloats:
+class _WidenedRows:
     """A bfloat16 matrix as float32, of which each bfloat16 is the upper half."""
 
     dtype = np.dtype(np.float32)
@@ -66,7 +66,7 @@ def read_safetensors(source: InputFile) -> Stored:
             raise Fault(f"the safetensors type {kind!r} is not read: save it as float32")
         values = cursor.rest[start:stop].view(_TENSOR_TYPES[kind]).reshape(shape)
         if kind == "BF16":
-            return _BrainFloats(values) if values.ndim > 1 else _BrainFloats(values)[:]
+            return _WidenedRows(values) if values.ndim > 1 else _WidenedRows(values)[:]
         return values
 
     with decoding("safetensors"):

@@ -13,7 +13,7 @@ from csec.formats.faults import Fault, shown
 from csec.formats.source import InputFile, Notes
 from csec.formats.tables.choosing import Batch, Table, class_words
 from csec.formats.tables.layout import COMMENT, TableLayout, find_layout
-from csec.formats.tables.totals import Totals, are_summaries
+from csec.formats.tables.totals import TOTAL, Totals
 from csec.formats.text.cells import SAMPLE_LINES, SEPARATORS, split_rows, without_blank_rows
 from csec.formats.text.lines import Lines, Rows, Strings, first_lines, lines_between, matches
 from csec.formats.text.numbers import NumberReader, are_missing, is_word
@@ -30,7 +30,7 @@ class DelimitedTable(Table):
         self.labels, self.width = layout.labels, len(layout.positions)
 
     def batches(self, columns: Sequence[int], text_column: int | None) -> Iterator[Batch]:
-        totals = Totals(self.notes)
+        totals = Totals(self.labels is not None, self.notes)
         for rows, following in pairwise(chain(self._checked_rows(), [None])):
             assert rows is not None
             values = self._values(rows, columns)
@@ -42,7 +42,8 @@ class DelimitedTable(Table):
 
     def text(self, column: int) -> Iterator[Strings]:
         for rows in self._checked_rows():
-            yield self._cells(rows.where(~are_summaries(rows)), [column])
+            cells = self._cells(rows, [column])
+            yield cells.filter(~matches(cells, TOTAL))
 
     def _checked_rows(self) -> Iterator[Rows]:
         return filter(len, map(self._checked, self._rows()))
