@@ -14,6 +14,7 @@ from csec.facts.factors import Triangle, sketch_of
 from csec.facts.moments import Moments
 from csec.facts.outline import SKETCH_ROWS_A_COLUMN, Outline
 from csec.facts.squares import SquareFacts, SquareGatherer
+from csec.facts.tails import tails_of
 
 T = TypeVar("T")
 
@@ -43,13 +44,14 @@ class Facts:
     triangle: Triangle | None = None
     sketch: Array | None = None
     """As `sketch_of` returns it."""
+    tails: Array | None = None
+    """As `tails_of` returns them."""
 
     @classmethod
     def merged(cls, outline: Outline, parts: Sequence[Self]) -> Self:
         """Merge the facts of ranges that follow one another, given in order."""
         parts = [part for part in parts if len(part.row_sums)] or parts[:1]
         squares = [part.square for part in parts if part.square]
-        wholes = [part.whole for part in parts if part.whole is not None]
         with np.errstate(all="ignore"):
             return cls(
                 row_sums=np.concatenate([part.row_sums for part in parts]),
@@ -58,7 +60,8 @@ class Facts:
                 negative=max((part.negative for part in parts), key=len),
                 moments=functools.reduce(operator.add, (part.moments for part in parts)),
                 square=SquareFacts.merged(outline, squares) if squares else None,
-                whole=np.concatenate(wholes) if wholes else None,
+                whole=_joined([part.whole for part in parts]),
+                tails=_joined([part.tails for part in parts]),
                 triangle=_total(*(part.triangle for part in parts)),
                 sketch=_total(*(part.sketch for part in parts)),
             )
@@ -99,6 +102,7 @@ class Gatherer:
         self._moments: Moments | None = None
         self._square = SquareGatherer(outline) if outline.is_square else None
         self._whole: list[Array] = []
+        self._tails: list[Array] = []
         self._triangle: Triangle | None = None
         self._sketch: Array | None = None
         self._tries_cholesky = True
@@ -130,7 +134,8 @@ class Gatherer:
                 negative=self._negative,
                 moments=self._moments or Moments(0, np.empty(0), np.empty(0)),
                 square=self._square.facts() if self._square else None,
-                whole=np.concatenate(self._whole) if self._whole else None,
+                whole=_joined(self._whole),
+                tails=_joined(self._tails),
                 triangle=self._triangle,
                 sketch=self._sketch,
             )
@@ -140,6 +145,8 @@ class Gatherer:
             given.sum_duplicates()
         if self._outline.is_small:
             self._whole.append(given.copy() if is_dense(given) else given.toarray())
+        if self._outline.has_tails:
+            self._tails.append(tails_of(given))
         block = given.astype(self._double, copy=False)
         values = values_of(block)
         sums, counts = _row_sums_and_counts(block)
@@ -222,6 +229,11 @@ def _first_negative(block: Block, first_row: int) -> Array:
     else:
         row, column = int(np.searchsorted(block.indptr, at, "right")) - 1, block.indices[at]
     return np.array([first_row + row, column, values.flat[at]], np.float64)
+
+
+def _joined(parts: Sequence[Array | None]) -> Array | None:
+    present = [part for part in parts if part is not None]
+    return np.concatenate(present) if present else None
 
 
 def _total(*parts: T | None) -> T | None:

@@ -18,6 +18,9 @@ SKETCH_ROWS_A_COLUMN = 4
 _LEAST_SKETCH_LAYER = 64
 # A job's set-up grows with the square of this, and overtakes the products that it saves.
 _SAMPLED_ROWS = 2000
+# Tails take a quarter of the matrix, so they are kept only where that is four numbers a row. A job
+# that uses them holds every entry.
+_TAILED_COLUMNS, _TAILED_ENTRIES = 16, 2**24
 _LEAST_ROOM_BYTES = 4 << 20
 _MOST_ROOM_BYTES = 250 << 20
 
@@ -44,6 +47,12 @@ class Outline:
     def has_triangle(self) -> bool:
         """Whether the rows are reduced to an exact triangular factor."""
         return self._is_tall and self.entries is None and self.columns <= _TRIANGLE_COLUMNS
+
+    @property
+    def has_tails(self) -> bool:
+        """Whether the last bits of each entry are kept."""
+        is_narrow = self.columns <= _TAILED_COLUMNS and self.rows * self.columns <= _TAILED_ENTRIES
+        return self.has_triangle and is_narrow and self.dtype == np.float64
 
     @property
     def has_sketch(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from csec.common.arrays import Array
 from csec.errors import JobError
+from csec.facts import Outline
 from csec.results import LinearRegressionResult
 from csec.specs import LinearRegression
 from master_service.jobs.context import Context
@@ -14,6 +15,7 @@ from master_service.jobs.kinds.algebra import gaussian, lengths, norm, ratio, un
 from master_service.jobs.kinds.convergence import Convergence, Outcome
 from master_service.jobs.kinds.design import Design, read_column, read_design
 from master_service.jobs.kinds.least_squares import LeastSquares, Responses
+from master_service.jobs.kinds.polishing import polished
 from master_service.jobs.kinds.stand_in import StandIn
 from master_service.jobs.kinds.whitening import Whitening
 
@@ -37,6 +39,11 @@ def run(spec: LinearRegression, context: Context) -> LinearRegressionResult:
         w, misfit, outcome = _descend(design, responses.y, w, convergence, spec.step_size)
 
     coefficients, intercepts = design.in_own_units(w * responses.lengths, responses.offsets)
+    if white and outcome["converged"]:
+        y = given.reshape(design.rows, -1) if target is None else target
+        coefficients, intercepts = polished(
+            design, white, context.facts, y, coefficients, intercepts
+        )
     roots = 1 if design.weights is None else np.sqrt(design.weights)[:, None]
     unexplained = lengths(roots * misfit)
     # Without an intercept, the variation to explain is that about zero, unless a column is one.
@@ -62,6 +69,8 @@ def numbers_needed(spec: LinearRegression) -> int:
     history = min(iterations.MOST_HISTORY, responses * columns**2)
     # A name for each column is a Python string, which takes as much as a dozen numbers.
     vectors = (4 + 16 * responses) * rows + (24 + 20 * responses) * columns
+    if Outline(rows, columns, spec.A.dtype, None).has_tails:
+        vectors += 3 * rows * columns
     return int(vectors + history + whitening.numbers_needed(spec.A.shape))
 
 
