@@ -54,13 +54,12 @@ class Design:
     def times(self, w: Array) -> Array:
         """Return Z w."""
         operand = np.zeros((self.A.shape[1], w.shape[1]))
-        operand[self.columns] = self._as_multiplied(self.scale[:, None] * w[:-1])
+        operand[self.columns] = self.scale[:, None] * w[:-1]
         offset = self.shift @ operand[self.columns] - self.constant * w[-1]
         return np.asarray(double(self.A.matmat(operand)) - offset)
 
     def transposed_times(self, u: Array) -> Array:
         """Return Zᵀ u."""
-        u = self._as_multiplied(u)
         totals = np.array([column.sum() for column in u.T])  # NumPy adds a vector up in pairs.
         products = self.A.rmatmat(u)[self.columns] - np.outer(self.shift, totals)
         return np.vstack([self.scale[:, None] * products, self.constant * totals])
@@ -72,13 +71,6 @@ class Design:
         """Return a row of b and an entry of c for each column of w: X b + c = Z w + offset."""
         coefficients = self.scale * w[:-1].T + 0.0  # Adding zero turns −0 into 0.
         return coefficients, offsets - coefficients @ self.shift + self.constant * w[-1] + 0.0
-
-    def _as_multiplied(self, operand: Array) -> Array:
-        """Round to the matrix's digits, so that centring takes away just what a product adds."""
-        if self.A.dtype == np.float64:
-            return operand
-        fractions, exponents = np.frexp(operand)
-        return np.asarray(np.ldexp(double(fractions.astype(self.A.dtype)), exponents))
 
 
 def read_design(spec: RegressionSpec[JobResult], context: Context) -> Design:

@@ -1,5 +1,7 @@
 """Extreme eigenpairs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from csec.common.arrays import Array
@@ -20,6 +22,8 @@ from master_service.jobs.kinds.spectra import Pairs
 
 # Up to this size LAPACK takes the matrix whole, and finds its exact zeros.
 _TINY = 32
+# The search sees only a lower bound on a value's condition. Past this, it may be far too low.
+_SUSPECT_CONDITION = 100
 
 
 def run(spec: Eigs, context: Context) -> EigsResult:
@@ -34,25 +38,40 @@ def run(spec: Eigs, context: Context) -> EigsResult:
     def times(block: Array) -> Array:
         return double(spec.A.matmat(scales * block)) / scales
 
+    def transposed_times(block: Array) -> Array:
+        return double(spec.A.rmatmat(block.conj() / scales)).conj() * scales
+
+    is_suspect = False
     if size <= _TINY:
         assert facts.whole is not None
         pairs = _by_lapack(facts.whole * (scales.T / scales), k, spec.which, hermitian)
     else:
         start = convergence.saved.get("block", gaussian(size, k)).astype(double_type(spec.A.dtype))
-        pairs = krylov.extreme_pairs(times, start, k, spec.which, hermitian, convergence)
+        search = krylov.Search(times, k, spec.which, hermitian, convergence)
+        pairs = search.pairs(start)
+        is_suspect = pairs.conditions.max() > _SUSPECT_CONDITION
+        if is_suspect and convergence.remaining:
+            block = pairs.vectors if spec.A.dtype.kind == "c" else _real_span(pairs)
+            search = replace(search, times=transposed_times, checkpoint=block)
+            pairs = _with_left_vectors(pairs, search, gaussian(size, k).astype(start.dtype))
     values, vectors = pairs.values, pairs.vectors
     negligible = max(convergence.tol / 4, 100 * convergence.eps) * abs(values)
     if spec.A.dtype.kind == "f" and (abs(values.imag) <= negligible).all():
-        values, vectors = _as_real(values, vectors)
+        # Rounding can split a double eigenvalue into a conjugate pair.
+        values, vectors = values.real, _real_span(pairs)
 
     images, roundings = with_rounding(times, vectors)
     misfits = images - vectors * values
-    if hermitian:
-        misfits = spectra.apart_from_larger(misfits, values, vectors)
-        roundings = spectra.apart_from_larger(roundings, values, vectors)
+    errors, rounding = (
+        spectra.own_errors(block, values, vectors) if hermitian else lengths(block)
+        for block in (misfits, roundings)
+    )
     if size <= _TINY:
-        convergence.advance(float(lengths(misfits).max() / (pairs.norm or 1)), dict)
-    outcome = spectra.judge(pairs, lengths(misfits), lengths(roundings), convergence)
+        convergence.advance(float(errors.max() / (pairs.norm or 1)), dict)
+        rounding += np.finfo(np.float64).eps * pairs.norm  # LAPACK's own
+    outcome = spectra.judge(pairs, errors, rounding, convergence)
+    if is_suspect and not convergence.remaining:  # The limit came before the left vectors.
+        outcome["converged"] = False
     vectors = scales * vectors
     vectors = vectors * (signs(vectors, max(convergence.tol, convergence.eps)) / lengths(vectors))
     return EigsResult(**outcome, eigenvalues=values, eigenvectors=vectors)
@@ -65,6 +84,17 @@ def numbers_needed(spec: Eigs) -> int:
     return int(max(2 * basis + 16 * spec.k, 4 * equilibration.PROBES) * size + 12 * basis**2)
 
 
+def _with_left_vectors(pairs: Pairs, search: krylov.Search, start: Array) -> Pairs:
+    """Search Aᵀ too. A value's condition is 1 over the cosine between its two vectors."""
+    left = search.pairs(start).vectors
+    if not search.convergence.remaining:
+        return pairs
+    # Inverting them all together pairs up the vectors of a repeated value.
+    _, cosines, directions = np.linalg.svd(left.T @ pairs.vectors)
+    conditions = lengths(directions / np.maximum(cosines, 1e-100)[:, None])
+    return pairs._replace(conditions=np.maximum(conditions, pairs.conditions))
+
+
 def _by_lapack(matrix: Array, k: int, which: str, hermitian: bool) -> Pairs:
     values, vectors, conditions, norm = spectra.decompose(matrix, which, hermitian)
     # LAPACK reads the eigenvalues of a triangular part off the diagonal, with no rounding.
@@ -72,7 +102,7 @@ def _by_lapack(matrix: Array, k: int, which: str, hermitian: bool) -> Pairs:
     return Pairs(values[:k], vectors[:, :k], conditions[:k], norm)
 
 
-def _as_real(values: Array, vectors: Array) -> tuple[Array, Array]:
-    """Undo the rounding that splits a double eigenvalue into a pair with the vectors x ± i y."""
-    parts = np.where(values.imag < 0, vectors.imag, vectors.real)
-    return values.real, parts / lengths(parts)
+def _real_span(pairs: Pairs) -> Array:
+    """Return x and y in the place of the vectors x ± i y of a conjugate pair."""
+    parts = np.where(pairs.values.imag < 0, pairs.vectors.imag, pairs.vectors.real)
+    return np.asarray(parts / lengths(parts))

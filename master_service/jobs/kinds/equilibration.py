@@ -7,7 +7,8 @@ estimated from a product with a block of Gaussian vectors, so scaling takes no p
 import math
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from csec.common.arrays import Array
 from csec.facts import Facts
@@ -15,9 +16,11 @@ from master_service.jobs.kinds.algebra import double, gaussian, norm, row_sizes
 
 # With this many vectors, fewer than one estimate in a million is out by a factor of 4.
 PROBES = 16
-_MOST_ROUNDS = 20
+_MOST_ROUNDS = 30
 # Lengths within this factor of each other count as alike, as in LAPACK's equilibration.
 _ALIKE = 10
+# A diagonal dominates if no row is this many times longer than its entry.
+_DOMINANCE = 20
 
 
 def are_alike(sizes: Array) -> bool:
@@ -47,45 +50,78 @@ def shifted_lengths(facts: Facts, shift: float = 0) -> tuple[Array, Array]:
     return shifted(rows), shifted(columns)
 
 
-def equilibrate(A: LinearOperator, rows: Array, columns: Array) -> tuple[Array, Array]:
+def equilibrate(
+    A: LinearOperator, rows: Array, columns: Array, diagonal: Array
+) -> tuple[Array, Array]:
     """Return l and r for which the rows and columns of diag(l) A diag(r) have lengths near 1.
 
-    This is Sinkhorn's iteration, from the lengths that they have now.
+    `rows` and `columns` are their lengths now. If the diagonal can be made to dominate, it becomes
+    all ones: that gathers the eigenvalues around 1, which lengths alone would not.
     """
-    left, right = inverses(rows), np.ones(len(columns))
+    ones = np.ones(len(rows))
     if are_alike(rows) and are_alike(columns):
-        return np.full(len(rows), left.min()), right
-    for seed in range(_MOST_ROUNDS):
-        sizes = right * _sizes(A.H, left, 2 * seed)
-        if are_alike(sizes[columns > 0]):
-            break
-        right = right * inverses(sizes)
-        left = inverses(_sizes(A, right, 2 * seed + 1))
-    return left, right
+        if (_DOMINANCE * abs(diagonal) > rows).all():
+            return ones / rows.max(), rows.max() / diagonal
+        return ones / (rows.max() or 1), ones
+    if (abs(diagonal) > rows * 1e-100).all():
+        by_diagonal = aslinearoperator(sparse.diags_array(1 / diagonal)) @ A
+        sizes = rows / abs(diagonal), _sizes(by_diagonal.H, ones, 0)
+        scales, balanced = _osborne(by_diagonal, *sizes, tolerated=_ALIKE)
+        if balanced.max() < _DOMINANCE:
+            return 1 / (scales * abs(diagonal)), scales * np.sign(diagonal).conj()
+    return _sinkhorn(A, rows, columns)
 
 
 def balance(A: LinearOperator, facts: Facts) -> Array:
     """Return d for which each row of D⁻¹ A D is about as long as its column, or else ones.
 
-    That is Osborne's balancing. It keeps the eigenvalues, and can make them far less sensitive. It
-    can also do harm, so it is used only if it halves the norm.
+    That keeps the eigenvalues, and can make them far less sensitive. It can also do harm, so it is
+    used only if it halves the norm.
     """
     rows, columns = shifted_lengths(facts)
-    best = scales = np.ones(len(rows))
-    first_norm = least_norm = norm(rows)
-    for seed in range(_MOST_ROUNDS):
+    scales, balanced = _osborne(A, rows, columns, tolerated=_ALIKE**2)
+    return scales if norm(balanced) < norm(rows) / 2 else np.ones(len(rows))
+
+
+def _osborne(
+    A: LinearOperator, rows: Array, columns: Array, *, tolerated: float
+) -> tuple[Array, Array]:
+    """Balance A, unless its imbalance is `tolerated`. Return d, and the rows' lengths with it."""
+    scales = np.ones(len(rows))
+    best, even_rounds = (scales, rows), 0
+    for seed in range(1, _MOST_ROUNDS):
         used = (rows > 0) & (columns > 0)
         imbalance = np.log(np.where(used, rows, 1)) - np.log(np.where(used, columns, 1))
-        if abs(imbalance).max() <= math.log(_ALIKE if seed else _ALIKE**2):
+        if seed == 1 and abs(imbalance).max() <= math.log(tolerated):
+            break
+        even_rounds += abs(imbalance).max() <= math.log(_ALIKE)
+        if 2 * even_rounds >= seed:  # See `_sinkhorn`.
             break
         # A half evens out a dense matrix at once. Where few entries link two rows, both make up
         # for the same entries, and a half would overshoot.
-        scales = scales * np.exp(imbalance * (1 / 3 if seed else 1 / 2))
+        scales = scales * np.exp(imbalance * (1 / 2 if seed == 1 else 1 / 3))
         rows = _sizes(A, scales, 2 * seed) / scales
         columns = _sizes(A.H, 1 / scales, 2 * seed + 1) * scales
-        if norm(rows) < least_norm:
-            best, least_norm = scales, norm(rows)
-    return best if least_norm < first_norm / 2 else np.ones(len(rows))
+        if norm(rows) < 1.1 * norm(best[1]):
+            best = scales, rows
+    return best
+
+
+def _sinkhorn(A: LinearOperator, rows: Array, columns: Array) -> tuple[Array, Array]:
+    """Scale the rows and the columns to length 1 in turn.
+
+    In a sparse matrix, scales that suit their neighbours can still be far out. So this goes on for
+    as many rounds again as it took for the lengths to be alike.
+    """
+    left, right, even_rounds = inverses(rows), np.ones(len(columns)), 0
+    for seed in range(1, _MOST_ROUNDS):
+        sizes = right * _sizes(A.H, left, 2 * seed)
+        even_rounds += are_alike(sizes[columns > 0])
+        if 2 * even_rounds >= seed:
+            break
+        right = right * inverses(sizes)
+        left = inverses(_sizes(A, right, 2 * seed + 1))
+    return left, right
 
 
 def _sizes(A: LinearOperator, scales: Array, seed: int) -> Array:

@@ -5,86 +5,94 @@ converged, so a job would have no progress, no checkpoint and no answer at its l
 costs the cluster one step, as a vector does, and finds every copy of a repeated eigenvalue.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import scipy.linalg
 
 from csec.common.arrays import Array
-from master_service.jobs.kinds.algebra import Times, double, lengths, norm, ratio, with_rounding
+from master_service.jobs.kinds.algebra import Times, double, lengths, norm, with_rounding
 from master_service.jobs.kinds.convergence import Convergence
 from master_service.jobs.kinds.spectra import Pairs, decompose, ranked
-
-
-def extreme_pairs(
-    times: Times, start: Array, k: int, which: str, hermitian: bool, convergence: Convergence
-) -> Pairs:
-    """Return k eigenpairs, or the best estimates at the iteration limit.
-
-    An eigenvalue far below the largest drowns in the rounding of the search for that one. So for a
-    Hermitian matrix the search goes in stages, each with the vectors of the last projected out.
-    """
-    dwarfed = 0.0
-    if hermitian and which == "LM":
-        dwarfed = 1e-4 if convergence.eps < 1e-10 else 1e-2
-    values, found = np.empty(0), start[:, :0]
-    while True:
-        pairs, count = _search(
-            times, found, start, k - len(values), which, hermitian, convergence, dwarfed
-        )
-        if not len(values) and (count == k or not convergence.remaining):
-            return pairs
-        count = count if convergence.remaining else len(pairs.values)
-        values = np.append(values, pairs.values[:count])
-        found = _orthonormal(np.hstack([found, pairs.vectors[:, :count]]))
-        if len(values) == k:
-            return Pairs(values, found, np.ones(k), abs(values[0]))
-        # Where an estimate was all rounding, its vector could lack the direction that is wanted.
-        lost = abs(pairs.values[count:]) < 1000 * convergence.eps * pairs.norm
-        fresh = np.random.default_rng(len(values)).standard_normal((len(found), len(lost)))
-        start = _outside(found, np.where(lost, fresh, pairs.vectors[:, count:]))
 
 
 def basis_size(size: int, k: int) -> int:
     return min(size, 5 * k + 40)
 
 
-def _search(
-    times: Times,
-    found: Array,
-    start: Array,
-    k: int,
-    which: str,
-    hermitian: bool,
-    convergence: Convergence,
-    dwarfed: float,
-) -> tuple[Pairs, int]:
-    """Search outside `found`. Return k estimates, and how many of them are not dwarfed."""
+@dataclass(frozen=True)
+class Search:
+    """A search for k eigenpairs of the matrix that `times` multiplies by."""
 
-    def deflated(block: Array) -> Array:
-        return _outside(found, double(times(_outside(found, block))))
+    times: Times
+    k: int
+    which: str
+    hermitian: bool
+    convergence: Convergence
+    checkpoint: Array | None = None
+    """The block to resume from, if that is not this search's own."""
 
-    rounding = 0.0
-    if found.size:  # What is left may be nothing but rounding, which would never converge.
-        rounding = 3 * lengths(with_rounding(deflated, _orthonormal(start))[1]).max()
-    space = _Space(deflated if found.size else times, start, which, hermitian)
-    tol, eps = convergence.tol, convergence.eps
-    while True:
-        space.grow()
-        values, weights, conditions, scale = decompose(space.projected, which, hermitian)
-        values, weights, conditions = values[:k], weights[:, :k], conditions[:k]
-        sizes = abs(values) / (scale or 1)
-        count = int((sizes >= dwarfed * sizes[0]).sum())
-        errors = np.linalg.norm(space.coupling @ weights / (scale or 1), axis=0)[:count]
-        # Each value is held to its own size, so that the smaller ones have their digits too.
-        enough = tol * sizes[:count] / conditions[:count] / 2
-        if count < k:  # The square of a vector's error stays behind in the next stage.
-            enough = np.minimum(enough, np.sqrt(tol * sizes[-1]))
-        enough = np.maximum(enough, max(eps / 2, rounding / (scale or 1)))
-        convergence.advance(
-            min(float(ratio(errors, np.maximum(sizes[:count], eps / (tol or 1))).max()), 1),
-            lambda: {"block": np.hstack([found, space.leading(k)])},
-        )
-        if (errors <= enough).all() or not convergence.remaining:
-            return Pairs(values, space.basis @ weights, conditions, scale), count
+    def pairs(self, start: Array) -> Pairs:
+        """Return the pairs, or the best estimates at the iteration limit.
+
+        An eigenvalue far below the largest drowns in the rounding of the search for that one. So
+        for a Hermitian matrix it goes in stages, each with the earlier vectors projected out.
+        """
+        values, found = np.empty(0), start[:, :0]
+        while True:
+            pairs, count = self._stage(found, _outside(found, start[:, len(values) :]))
+            count = count if self.convergence.remaining else len(pairs.values)
+            if count == self.k:
+                return pairs
+            vectors = pairs.vectors[:, :count]
+            if (
+                count < len(pairs.values)
+                and abs(pairs.values[-1]) < self.convergence.eps * pairs.norm
+            ):
+                # A product shrinks their parts along far smaller values, to below its own rounding.
+                vectors = double(self.times(vectors)) / pairs.values[:count]
+            values = np.append(values, pairs.values[:count])
+            found = _orthonormal(np.hstack([found, vectors]))
+            if len(values) == self.k:
+                order = ranked(values, self.which)
+                return Pairs(values[order], found[:, order], np.ones(self.k), abs(values).max())
+
+    def _stage(self, found: Array, start: Array) -> tuple[Pairs, int]:
+        """Search outside `found`. Return estimates of the rest, and how many are not dwarfed."""
+
+        def deflated(block: Array) -> Array:
+            return _outside(found, double(self.times(_outside(found, block))))
+
+        def state() -> dict[str, Array]:
+            if self.checkpoint is not None:
+                return {"block": self.checkpoint}
+            return {"block": np.hstack([found, space.leading(k)])}
+
+        convergence, k = self.convergence, self.k - found.shape[1]
+        tol, eps, rounding, dwarfed = convergence.tol, convergence.eps, 0.0, 0.0
+        if self.hermitian and self.which == "LM":
+            dwarfed = 1e-4 if eps < 1e-10 else 1e-2
+        if found.size:  # What is left may be nothing but rounding, which would never converge.
+            rounding = 3 * lengths(with_rounding(deflated, _orthonormal(start))[1]).max()
+        space = _Space(deflated if found.size else self.times, start, self.which, self.hermitian)
+        while True:
+            space.grow()
+            values, weights, conditions, scale = decompose(
+                space.projected, self.which, self.hermitian
+            )
+            values, weights, conditions = values[:k], weights[:, :k], conditions[:k]
+            sizes = abs(values) / (scale or 1)
+            count = int((sizes >= dwarfed * sizes[0]).sum())
+            errors = np.linalg.norm(space.coupling @ weights / (scale or 1), axis=0)[:count]
+            # Each value is held to its own size, so that the smaller ones have their digits too.
+            enough = tol * sizes[:count] / conditions[:count] / 2
+            if count < k:  # The square of a vector's error stays behind in the next stage.
+                enough = np.minimum(enough, np.sqrt(tol * sizes[-1]))
+            enough = np.maximum(enough, max(eps / 2, rounding / (scale or 1)))
+            shown = errors / np.maximum(sizes[:count], min(eps / (tol or 1), 1))
+            convergence.advance(min(float(shown.max()), 1), state)
+            if (errors <= enough).all() or not convergence.remaining:
+                return Pairs(values, space.basis @ weights, conditions, scale), count
 
 
 class _Space:

@@ -115,7 +115,7 @@ class _Newton:
             if not penalised and (self._loss.is_separated or (flat and not self._is_settled)):
                 return self._finish(residual, converged=False)
             if stuck:
-                allowed = at_floor and convergence.has_default_tol and residual < 0.01
+                allowed = at_floor and convergence.has_default_tol and residual < 0.1
                 return self._finish(residual, reached or allowed)
             # One small step proves little: it may have been spent on the other directions.
             converged = reached and self._is_settled and was_settled

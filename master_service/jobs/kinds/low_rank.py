@@ -1,16 +1,18 @@
 """A preconditioner for a dense definite matrix, such as a kernel's: low rank plus a diagonal."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
+from scipy.sparse.linalg import LinearOperator
 
 from csec.common.arrays import Array
 from csec.facts.squares import SquareFacts
-from master_service.jobs.kinds.algebra import norm, unit
+from master_service.jobs.kinds.algebra import Times, double, norm, unit
 
-_SINGLE_EPS = float(np.finfo(np.float32).eps)
+_BLOCK_ROWS = 64
 # While every pivot is above this, the long factor can be in single precision, at half the cost.
 _LEAST_SINGLE_PIVOT = 1e-4
 
@@ -28,38 +30,61 @@ class LowRank:
     L: Array
     F: Array
     D: Array
+    is_blurred: bool
+    """Whether the rounding of the rows hides the matrix's smallest eigenvalues."""
 
     @classmethod
-    def of(cls, square: SquareFacts, left: Array, right: Array) -> "LowRank | None":
+    def of_sample(cls, square: SquareFacts, left: Array, right: Array) -> "LowRank | None":
         """Factor diag(left) (A + shift · I) diag(right), which has ones on its diagonal.
 
         Return None if there is no sample, or if it shows that this is not positive definite.
         """
-        sampled, size = square.sampled, len(left)
-        if not len(sampled):
+        if not len(square.sampled):
             return None
-        others = np.delete(np.arange(size), sampled)
-        factors = (left * square.row_lengths)[sampled, None]
-        corner = square.sample[:, sampled] * (factors * right[sampled])
+        factors = (left * square.row_lengths)[square.sampled, None]
+
+        def columns(which: Array) -> Array:
+            part = np.take(square.sample, which, axis=1)
+            for at in range(0, len(part), _BLOCK_ROWS):  # The factors alone may be out of range.
+                part[at : at + _BLOCK_ROWS] *= factors[at : at + _BLOCK_ROWS] * right[which]
+            return part
+
+        return cls._of(square.sampled, len(left), columns)
+
+    @classmethod
+    def of_products(cls, times: Times, sampled: Array, A: LinearOperator) -> "LowRank | None":
+        """Do the same in double precision, from products with the scaled matrix."""
+        size = A.shape[0]
+        rows = np.empty((len(sampled), size), A.dtype)
+        for at in range(0, len(sampled), _BLOCK_ROWS):
+            selection = np.arange(size)[:, None] == sampled[at : at + _BLOCK_ROWS]
+            rows[at : at + _BLOCK_ROWS] = times(1.0 * selection).conj().T
+        return cls._of(sampled, size, lambda which: np.take(rows, which, axis=1))
+
+    @classmethod
+    def _of(cls, sampled: Array, size: int, columns: Callable[[Array], Array]) -> "LowRank | None":
+        given, others = columns(sampled), np.delete(np.arange(size), sampled)
+        corner = double(given)
         np.fill_diagonal(corner, 1)
-        # The sample was rounded, which can leave a definite matrix slightly indefinite.
-        rounding = _SINGLE_EPS * math.sqrt(size) * norm(corner) / len(corner)
+        # The rows were rounded, which can leave a definite matrix slightly indefinite.
+        rounding = (
+            max(np.finfo(given.dtype).eps, 1e-15) * math.sqrt(size) * norm(corner) / len(corner)
+        )
         for margin in rounding * np.array([1, 30, 1000]):
             np.fill_diagonal(corner, 1 + margin)
             try:
                 L = scipy.linalg.cholesky(corner, lower=True, check_finite=False)
             except np.linalg.LinAlgError:
                 continue
-            single = L.diagonal().real.min() ** 2 > _LEAST_SINGLE_PIVOT
-            F = np.take(square.sample, others, axis=1)
-            F = F.astype(F.dtype if single else L.dtype, copy=False)
-            F *= factors * right.max()
-            F *= (right[others] / right.max()).astype(F.real.dtype)
+            pivot, F = L.diagonal().real.min() ** 2, columns(others)
+            F = F if pivot > _LEAST_SINGLE_PIVOT else double(F)
             # Solving from the right, on the transpose, spares a copy in Fortran's order.
             solve = scipy.linalg.get_blas_funcs("trsm", [F])
             F = solve(1, L.astype(F.dtype), F.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
-            D = 1 - np.einsum("ij,ij->j", F.conj(), F).real.astype(np.float64)
-            return cls(sampled, others, L, F, np.maximum(D, margin)) if D.min() > -0.01 else None
+            D = 1 - double(np.einsum("ij,ij->j", F.conj(), F).real)
+            if not D.min() > -0.01:
+                return None
+            return cls(sampled, others, L, F, np.maximum(D, margin), pivot < 10 * margin)
         return None
 
     def solve(self, block: Array) -> Array:

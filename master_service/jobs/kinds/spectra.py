@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from csec.common.arrays import Array
+from master_service.jobs.kinds.algebra import lengths, ratio
 from master_service.jobs.kinds.convergence import Convergence, Outcome
 
 # A residual within this factor of one sample of a product's rounding is explained by it.
@@ -46,13 +47,16 @@ def decompose(matrix: Array, which: str, hermitian: bool) -> Pairs:
     return Pairs(values[order], vectors[:, order], conditions[order], float(abs(values).max()))
 
 
-def apart_from_larger(misfits: Array, values: Array, orthonormal: Array) -> Array:
-    """Take from each column its part along the vectors of far larger values.
+def own_errors(misfits: Array, values: Array, orthonormal: Array) -> Array:
+    """Return how far each misfit shows its value to be out, where the vectors are orthonormal.
 
-    Rounding a vector leaves such a part, which changes its own value only by the square.
+    That is its length, except that a part along the vector of a far larger value counts only by its
+    square. Rounding any vector leaves such a part.
     """
     larger = abs(values[:, None]) > 100 * abs(values)
-    return np.asarray(misfits - orthonormal @ (larger * (orthonormal.conj().T @ misfits)))
+    parts = larger * (orthonormal.conj().T @ misfits)
+    squares = (ratio(abs(parts), abs(values[:, None])) * abs(parts)).sum(axis=0)
+    return np.asarray(lengths(misfits - orthonormal @ parts) + squares)
 
 
 def judge(pairs: Pairs, misfits: Array, roundings: Array, convergence: Convergence) -> Outcome:
@@ -61,16 +65,14 @@ def judge(pairs: Pairs, misfits: Array, roundings: Array, convergence: Convergen
     sizes = np.maximum(abs(pairs.values) / norm, eps**2)
     errors, rounding = misfits / norm, roundings / norm
     # A value near zero cannot be held to its own size, once only rounding is left.
-    explained = errors <= _ROUNDINGS * rounding + 4 * eps * (sizes < eps)
+    explained = errors <= _ROUNDINGS * rounding + eps**2
     residuals = np.where(explained & (errors > convergence.tol * sizes), errors, errors / sizes)
     good = (residuals <= convergence.acceptable) | (explained & convergence.has_default_tol)
     # Far from a normal matrix, a tiny residual can come with a value that is quite wrong.
     doubts = pairs.conditions * np.maximum(errors, rounding) / sizes
     bound = max(10 * convergence.tol, 1e-6 if eps < 1e-10 else 1e-3)
-    good &= (pairs.conditions <= _NEARLY_NORMAL) | (doubts <= bound) | (doubts * sizes <= 100 * eps)
+    is_far = pairs.conditions > _NEARLY_NORMAL
+    good &= ~is_far | (doubts <= bound) | (doubts * sizes <= 100 * eps)
     conditions = pairs.conditions * np.maximum(rounding / (eps * sizes), 1)
-    if (pairs.conditions > _NEARLY_NORMAL).any() and convergence.remaining:
-        error = doubts.max()
-    else:
-        error = eps * conditions.max()
+    error = max(eps * conditions.max(), doubts[is_far].max(initial=0) * bool(convergence.remaining))
     return convergence.outcome(min(residuals.max(), 1 / eps), good.all(), conditions.max(), error)

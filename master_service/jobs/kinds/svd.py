@@ -47,8 +47,8 @@ def run(spec: SVD, context: Context) -> SVDResult:
     misfits, roundings = [], []
     for times, source, image in (A.matmat, right, left), (A.rmatmat, left, right):
         product, rounding = with_rounding(times, source)
-        misfits.append(lengths(spectra.apart_from_larger(product - image * values, values, image)))
-        roundings.append(lengths(spectra.apart_from_larger(rounding, values, image)))
+        misfits.append(spectra.own_errors(product - image * values, values, image))
+        roundings.append(spectra.own_errors(rounding, values, image))
     pairs = spectra.Pairs(values, right, np.ones(spec.k), values[0])
     outcome = spectra.judge(pairs, np.maximum(*misfits), np.maximum(*roundings), convergence)
     variation = values * lengths(left - left.mean(axis=0))
@@ -97,7 +97,7 @@ def _triplets(
     def times(block: Array) -> Array:
         return double(A.rmatmat(double(A.matmat(block)) / size)) / size
 
-    basis = krylov.extreme_pairs(times, start, k, "LM", True, convergence).vectors
+    basis = krylov.Search(times, k, "LM", True, convergence).pairs(start).vectors
     left, values, weights = np.linalg.svd(double(A.matmat(basis)), full_matrices=False)
     return left, values, basis @ weights.conj().T
 
