@@ -32,7 +32,8 @@ class Triangle:
     @classmethod
     def of(cls, rows: Array, *, try_cholesky: bool) -> "Triangle":
         """Factor dense rows in double precision."""
-        origin = Moments.of(rows).mean
+        # Any origin near the mean keeps the digits of a column that is far from zero.
+        origin = Moments.of(rows[:: 1 + len(rows) // 64]).mean
         shifted = np.empty((len(rows), len(origin) + 1))
         shifted[:, 0] = 1
         np.subtract(rows, origin, out=shifted[:, 1:])

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from csec.facts import Facts, Gatherer, Outline
+from csec.facts.tails import restored
 from tests.jobs.fakes import facts_of, outline_of
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -135,3 +136,9 @@ def test_the_large_facts_take_an_eighth_of_the_matrix_at_most(rows, columns, ent
     outline = Outline(rows, columns, np.dtype(np.float64), entries)
     size = 4 * outline.sampled_rows * columns + outline.has_sketch * 32 * columns**2
     assert size <= min(256 << 20, (entries * 12 if entries else rows * columns * 8) / 8)
+
+
+def test_tails_undo_the_rounding_of_a_narrow_matrix():
+    matrix = rng.integers(-4, 5, (60_000, 5)) * [1, 0.1, 1e-9, 1e9, np.pi] + 0.0
+    rounded = matrix + 1e-13 * matrix.max(axis=0) * rng.uniform(-1, 1, matrix.shape)
+    assert_array_equal(restored(rounded, gathered_in_pieces(matrix, 10).tails), matrix)

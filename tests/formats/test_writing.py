@@ -84,3 +84,23 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space"):
         write_result(path, result_of("solve"))
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_fit_of_several_responses_has_a_column_for_each_and_for_its_errors(tmp_path):
+    several = {
+        "coefficients": M,
+        "intercept": V,
+        "standard_errors": M / 4,
+        "intercept_error": 2 * V,
+    }
+    write_result(tmp_path / "r.csv", results.LinearRegressionResult(**COMMON, **FIT | several))
+    header, intercepts, first, _ = csv.reader((tmp_path / "r.csv").read_text("utf-8-sig").split())
+    assert header[1:] == ["coefficient_1", "standard_error_1", "coefficient_2", "standard_error_2"]
+    assert [*map(float, intercepts[1:] + first[1:])] == [0.1, 0.2, 1 / 3, 2 / 3, 1, 0.25, 3, 0.75]
+
+
+def test_the_vectors_of_an_svd_are_written_beside_their_ids(tmp_path):
+    ids = {"row_labels": ("ann", "=bo"), "column_labels": ("Alien", "Brazil")}
+    write_result(tmp_path / "r.csv", results.SVDResult(**COMMON, **RESULTS["svd"][0], **ids))
+    labels = [row[-1] for row in csv.reader((tmp_path / "r.csv").read_text().split())]
+    assert labels == ["label", "", "ann", "'=bo", "Alien", "Brazil"]

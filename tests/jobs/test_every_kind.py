@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 from csec import specs
+from master_service.jobs.context import Checkpoint
 from tests.jobs.fakes import FakeContext, Interrupted, run
 
 rng = np.random.default_rng(1)
@@ -113,6 +114,29 @@ def test_resuming_at_the_limit_does_not_pass_it(job):
         job.run(first, max_iterations=3)
     resumed = job.run(FakeContext(job.matrix, checkpoint=first.saved), max_iterations=3)
     assert (resumed.converged, resumed.iterations) == (False, 3)
+
+
+@pytest.mark.parametrize("name", ["lsqr", "gradient", "logistic", "cg", "gmres", "pagerank"])
+def test_resumes_from_the_vectors_that_the_first_release_stored(name):
+    job = Job(name)
+    whole = job.run()
+    if name in ("cg", "gmres"):
+        state = {"x": whole.solution / np.linalg.norm(RHS)}
+    elif name == "pagerank":
+        state = {"scores": whole.values}
+    else:
+        table = sparse.csr_array(job.matrix).toarray()
+        w = whole.coefficients * table.std(axis=0) * np.sqrt(len(table))
+        y = 1.0 * job.options["y"]
+        state = {"w": w / np.linalg.norm(y - y.mean())}
+        if name == "logistic":
+            offset = whole.intercept + table.mean(axis=0) @ whole.coefficients
+            half = np.append(w, offset * np.sqrt(len(table))) / 2
+            state = {"w": half, "step": half, "settled": np.array(True)}
+    resumed = job.run(FakeContext(job.matrix, checkpoint=Checkpoint(1000, state)))
+    assert resumed.converged
+    assert job.distance(resumed, whole) < 1e-8
+    assert 0 <= resumed.iterations - 1000 <= whole.iterations / 3
 
 
 def test_single_precision_converges_by_default(job):

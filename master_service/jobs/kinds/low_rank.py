@@ -13,6 +13,8 @@ from csec.facts.squares import SquareFacts
 from master_service.jobs.kinds.algebra import Times, double, norm, unit
 
 _BLOCK_ROWS = 64
+# A matrix is smooth if the sampled rows account for all but this share of its diagonal.
+_SMOOTH = 0.05
 # While every pivot is above this, the long factor can be in single precision, at half the cost.
 _LEAST_SINGLE_PIVOT = 1e-4
 
@@ -22,7 +24,7 @@ class LowRank:
     """Cholesky's method on the sampled rows, with only the diagonal kept of what then remains.
 
     With the sampled rows first, that is G Gᴴ for G = [[L, 0], [Fᴴ, √D]]. It equals the matrix on
-    those rows and columns and on the diagonal, and is Nyström's approximation elsewhere.
+    those rows and columns, and is Nyström's approximation plus D elsewhere.
     """
 
     sampled: Array
@@ -84,7 +86,12 @@ class LowRank:
             D = 1 - double(np.einsum("ij,ij->j", F.conj(), F).real)
             if not D.min() > -0.01:
                 return None
-            return cls(sampled, others, L, F, np.maximum(D, margin), pivot < 10 * margin)
+            D = np.maximum(D, margin)
+            if np.median(D) < _SMOOTH:
+                # What remains of a smooth kernel is itself of low rank, so its diagonal overstates
+                # it in most directions. Going half-way to the least entries saves iterations.
+                D = np.sqrt(D * np.quantile(D, 0.1))
+            return cls(sampled, others, L, F, D, pivot < 10 * margin)
         return None
 
     def solve(self, block: Array) -> Array:

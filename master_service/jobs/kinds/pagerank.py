@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from csec.common.arrays import Array
-from csec.errors import InputError
+from csec.errors import InputError, JobError
 from csec.results import PageRankResult
 from csec.specs import PageRank
 from master_service.jobs.context import Context
@@ -43,6 +43,7 @@ def run(spec: PageRank, context: Context) -> PageRankResult:
     while True:
         # Rounding can leave a little below zero at a node that nothing points to.
         followed = np.maximum(follow(scores), 0)
+        _require_conserved(followed.sum(), damping * scores[out > 0].sum(), convergence.eps)
         change = followed + (1 - followed.sum()) * jumps - scores
         residual = float(abs(change).sum())
         convergence.advance(residual, {"scores": scores}.copy)
@@ -92,6 +93,15 @@ def _cycle(
     cycle = iterations.Gmres(times, change, goals, convergence.eps, length=length)
     correction = cycle.run(convergence, lambda r: r * residual, lambda d: {"scores": corrected(d)})
     return corrected(correction), cycle.count
+
+
+def _require_conserved(arrived: float, left: float, eps: float) -> None:
+    """Fail if a product has made or lost score, as no iteration could then be trusted."""
+    if not abs(arrived - left) <= 10 * eps**0.5:
+        raise JobError(
+            f"rounding has drowned a product: scores of {left:.6g} became {arrived:.6g}. If the "
+            "weights differ by many orders from row to row, upload with transpose='shared'"
+        )
 
 
 def _weights(
