@@ -95,11 +95,11 @@ def test_classes_come_back_as_they_were_given_and_survive_coding(client, rng):
     y = np.digitize(X[:, 0] + rng.logistic(size=len(X)), [-1, 1])
     A = client.upload(np.c_[X, y], threshold=3).with_schedule(policy="cyclic")
     words = np.array(["mild", "none", "sévère"])[y]
-    by_column = client.submit(csec.LogisticRegression(A, target=3)).result(60)
-    by_words = client.submit(csec.LogisticRegression(A, words, ignore=[3])).result(60)
-    reference = LogisticRegression(C=1e15, solver="newton-cholesky", tol=1e-12).fit(X, words)
+    by_column = client.submit(csec.LogisticRegression(A, target=3, ridge=1)).result(60)
+    by_words = client.submit(csec.LogisticRegression(A, words, ignore=[3], ridge=1)).result(60)
+    reference = LogisticRegression(C=1, solver="newton-cholesky", tol=1e-12).fit(X, words)
     assert by_column.classes.tolist() == [0, 1, 2]
-    np.testing.assert_allclose(by_column.coefficients, reference.coef_, rtol=1e-6)
+    np.testing.assert_allclose(by_column.coefficients, reference.coef_, 1e-6, 1e-10)
     np.testing.assert_array_equal(by_words.predict(X), reference.predict(X))
 
 

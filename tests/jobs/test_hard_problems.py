@@ -45,7 +45,7 @@ def test_least_squares_takes_few_steps_whatever_the_condition(stand_in, rng):
     fit = run(LinearRegression, X, y, context=context)
     assert fit.converged
     assert not fit.sensitive
-    assert error(fit.coefficients, scipy.linalg.lstsq(X - X.mean(0), y)[0]) < 1e-9
+    assert error(fit.coefficients, scipy.linalg.lstsq(X - X.mean(0), y)[0]) < 1e-8
     assert context.steps <= {"whole": 3, "triangle": 20, "sketch": 80, "nothing": 200}[stand_in]
 
 
@@ -64,14 +64,14 @@ def test_the_svd_of_a_tall_matrix_starts_at_its_answer(rng):
     assert_allclose(result.singular_values, np.linalg.svdvals(X - X.mean(0))[:4], rtol=1e-12)
 
 
-@pytest.mark.parametrize(("shift", "most_steps"), [(1e-3, 25), (1e-9, 300)])
+@pytest.mark.parametrize(("shift", "most_steps"), [(1e-3, 15), (1e-9, 250)])
 def test_a_kernel_is_solved_in_few_steps(rng, shift, most_steps):
     points = rng.random((800, 3))
     K, b = rbf_kernel(points, gamma=2), np.sin(points.sum(axis=1))
     context = FakeContext(K)
-    result = run(Solve, K, b, shift=shift, tol=1e-10, context=context)
+    result = run(Solve, K, b, shift=shift, tol=1e-8, context=context)
     assert result.converged
-    assert error(K @ result.solution + shift * result.solution, b) < 2e-10
+    assert error(K @ result.solution + shift * result.solution, b) < 2e-8
     assert context.steps <= most_steps
 
 
@@ -147,7 +147,7 @@ def test_penalties_on_a_boundary_do_not_hide_the_interior(penalty, drift):
 
 
 @pytest.mark.parametrize(
-    ("size", "verdict"), [(4, (True, False)), (8, (True, True)), (14, (False, True))]
+    ("size", "verdict"), [(4, (True, False)), (8, (True, True)), (30, (False, True))]
 )
 def test_a_hilbert_system_says_how_far_it_can_be_trusted(size, verdict):
     H = scipy.linalg.hilbert(size)

@@ -47,7 +47,6 @@ def test_a_job_takes_no_more_memory_than_was_estimated(name):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    print(name, peak >> 20, kinds.memory_needed(job) >> 20)
     assert peak <= kinds.memory_needed(job)
 
 

@@ -81,7 +81,7 @@ def numbers_needed(spec: Eigs) -> int:
     assert spec.k is not None
     size, basis = spec.A.shape[0], krylov.basis_size(spec.A.shape[0], spec.k)
     # The answer and its check may be complex, even for a real matrix.
-    return int(max(2 * basis + 16 * spec.k, 4 * equilibration.PROBES) * size + 12 * basis**2)
+    return int(max(2 * basis + 16 * spec.k, 6 * equilibration.PROBES) * size + 12 * basis**2)
 
 
 def _with_left_vectors(pairs: Pairs, search: krylov.Search, start: Array) -> Pairs:

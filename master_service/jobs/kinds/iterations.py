@@ -17,13 +17,13 @@ from master_service.jobs.kinds.algebra import Times, dots, lengths, ratio
 from master_service.jobs.kinds.convergence import Convergence
 
 # Bounds on the numbers that a method keeps of its earlier vectors.
-LEAST_HISTORY, MOST_HISTORY = 2**19, 2**23
+_LEAST_HISTORY, MOST_HISTORY = 2**19, 2**23
 _SHORTEST_CYCLE, _LONGEST_CYCLE, _MOST_BASIS = 20, 2000, 2**25
 
 
 def history_for(facts: Facts) -> int:
     """Return how many numbers of earlier vectors cost less to go over than a product does."""
-    return int(np.clip(facts.row_counts.sum() // 2, LEAST_HISTORY, MOST_HISTORY))
+    return int(np.clip(facts.row_counts.sum() // 2, _LEAST_HISTORY, MOST_HISTORY))
 
 
 def cycle_lengths(size: int, columns: int, history: int) -> tuple[int, int]:
@@ -87,9 +87,9 @@ class Iteration(ABC):
 class ConjugateGradients(Iteration):
     """For a Hermitian A. A column stops early if A proves not to be positive definite.
 
-    Rounding makes CG search the same directions again. Keeping the first residuals, up to `history`
-    numbers, and new ones orthogonal to them, prevents that. `measure` gives the size of each
-    column's residual, given in the units of b.
+    Rounding, in products or in the preconditioner, makes CG search the same directions again. So
+    until they fill `history` numbers, each direction is made conjugate to all the earlier ones, and
+    not only to the last. `measure` gives the size of each column's residual, in the units of b.
     """
 
     def __init__(
@@ -104,41 +104,53 @@ class ConjugateGradients(Iteration):
         measure: Callable[[Array], Array] = lengths,
     ) -> None:
         super().__init__(times, b, goals, eps)
-        self._room = min(len(b), history // (b.size * (2 if precondition else 1)))
+        self._room = min(len(b), history // (2 * b.size))
         self._precondition = precondition
         self._measure: Callable[[Array], Array] = lambda r: measure(r * self._lengths)
 
     def _steps(self) -> Iterator[None]:
         r, first_sizes = self._b, self._measure(self._b)
-        kept = np.empty((r.shape[1], self._room, len(r)), r.dtype)
-        duals = np.empty_like(kept) if self._precondition else kept
-        p, previous = np.zeros_like(r), np.zeros(r.shape[1])
+        # For each column, rows P with Pᴴ A P = I, and Q = A P.
+        P, Q = np.empty((2, r.shape[1], self._room, len(r)), r.dtype)
+        known_p, known_q = P[:, :0], Q[:, :0]
         lowest, since_lowest = self.remainders, np.zeros(r.shape[1], int)
         while True:
             z = self._precondition(r) if self._precondition else r
-            weight = dots(r, z)
-            self.active &= weight > 0
-            p = np.where(self.active, z + ratio(weight, previous) * p, 0)
+            p = np.where(self.active, z - _combined(known_p, _overlaps(known_q, z)), 0)
             q = self._times(p)
             curvature, squares = dots(p, q), dots(p, p)
-            self._note(np.full(len(weight), math.inf), np.sqrt(dots(q, q) / squares))
-            x = self._x + weight / curvature * p
-            self.active &= (curvature > 0) & ~self._is_runaway(x)
+            self._note(np.full(len(squares), math.inf), np.sqrt(dots(q, q) / squares))
+            self.active &= curvature > 0
+            scale = np.where(self.active, curvature**-0.5, 0)
+            known_p, known_q = (scale * p).T[:, None], (scale * q).T[:, None]
+            if (at := self.count) < self._room:
+                P[:, at], Q[:, at] = known_p[:, 0], known_q[:, 0]
+                known_p, known_q = P[:, : at + 1], Q[:, : at + 1]
+            # Only the newest has a share, but for rounding.
+            shares = _overlaps(known_p, r)
+            x = self._x + _combined(known_p, shares)
+            self.active &= ~self._is_runaway(x)
             self._note(curvature / squares, curvature / squares)
             self._x = np.where(self.active, x, self._x)
-            following = r - np.where(self.active, weight / curvature, 0) * q
-            if (at := self.count) < self._room:
-                scale = np.where(self.active, weight**-0.5, 0)
-                kept[:, at], duals[:, at] = (r * scale).T, (z * scale).T
-                overlaps = duals[:, : at + 1] @ following.T.conj()[:, :, None]
-                following -= (overlaps.conj().mT @ kept[:, : at + 1])[:, 0].T
-            r, previous = following, weight
+            r = np.where(self.active, r - _combined(known_q, shares), r)
             self.remainders = ratio(self._measure(r), first_sizes)
             since_lowest = np.where(self.remainders < lowest, 0, since_lowest + 1)
             lowest = np.minimum(lowest, self.remainders)
             # Without rounding, as many iterations as there are rows would have solved the system.
             self.active &= since_lowest < 5 * len(r) + 100
             yield
+
+
+def _overlaps(rows: Array, block: Array) -> Array:
+    """Return the inner products of each column of a block with its own stack of rows."""
+    return np.asarray((rows @ np.ascontiguousarray(block.T.conj())[:, :, None]).conj().mT)
+
+
+def _combined(rows: Array, shares: Array) -> Array:
+    """Return a block in which each column is that combination of its own stack of rows."""
+    if rows.shape[1] == 1:
+        return np.asarray((shares * rows)[:, 0].T)
+    return np.asarray((shares @ rows)[:, 0].T)
 
 
 class Minres(Iteration):

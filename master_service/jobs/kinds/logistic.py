@@ -58,7 +58,7 @@ def run(spec: LogisticRegression, context: Context) -> LogisticRegressionResult:
 def numbers_needed(spec: LogisticRegression) -> int:
     rows, columns = spec.A.shape
     count = _SUPPOSED_CLASSES if spec.y is None else len(np.unique(np.asarray(spec.y)))
-    history = min(iterations.MOST_HISTORY, (count * columns) ** 2)
+    history = min(iterations.MOST_HISTORY, 2 * (count * columns) ** 2)
     vectors = (8 + 24 * count) * rows + (24 + 20 * count) * columns
     return int(vectors + history + whitening.numbers_needed(spec.A.shape))
 

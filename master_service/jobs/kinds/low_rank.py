@@ -10,114 +10,161 @@ from scipy.sparse.linalg import LinearOperator
 
 from csec.common.arrays import Array
 from csec.facts.squares import SquareFacts
-from master_service.jobs.kinds.algebra import Times, double, norm, unit
+from master_service.jobs.kinds.algebra import Times, double, gaussian, norm, unit
 
-_BLOCK_ROWS = 64
+_BLOCK_ROWS, _BLOCK_COLUMNS = 64, 1024
+# A nugget is tried on so many columns before all are worked out with it.
+_TRIAL_COLUMNS = 128
+# While the diagonal is above this, the long factor can be in single precision, at half the cost.
+_LEAST_FOR_SINGLE = 3e-4
 # A matrix is smooth if the sampled rows account for all but this share of its diagonal.
 _SMOOTH = 0.05
-# While every pivot is above this, the long factor can be in single precision, at half the cost.
-_LEAST_SINGLE_PIVOT = 1e-4
 
 
 @dataclass(frozen=True)
 class LowRank:
-    """Cholesky's method on the sampled rows, with only the diagonal kept of what then remains.
+    """Fᴴ F + D: Nyström's approximation from the sampled rows, and a diagonal for what remains.
 
-    With the sampled rows first, that is G Gᴴ for G = [[L, 0], [Fᴴ, √D]]. It equals the matrix on
-    those rows and columns, and is Nyström's approximation plus D elsewhere.
+    A kernel system is a matrix of quickly falling eigenvalues plus a multiple of the identity, its
+    nugget. The approximation is far better without the nugget, so that is found and left to D.
     """
 
     sampled: Array
-    others: Array
-    L: Array
     F: Array
     D: Array
+    inner: Array
+    """The lower Cholesky factor of I + F D⁻¹ Fᴴ."""
     is_blurred: bool
     """Whether the rounding of the rows hides the matrix's smallest eigenvalues."""
 
     @classmethod
     def of_sample(cls, square: SquareFacts, left: Array, right: Array) -> "LowRank | None":
-        """Factor diag(left) (A + shift · I) diag(right), which has ones on its diagonal.
+        """Approximate diag(left) (A + shift · I) diag(right), which has ones on its diagonal.
 
         Return None if there is no sample, or if it shows that this is not positive definite.
         """
         if not len(square.sampled):
             return None
-        factors = (left * square.row_lengths)[square.sampled, None]
-
-        def columns(which: Array) -> Array:
-            part = np.take(square.sample, which, axis=1)
-            for at in range(0, len(part), _BLOCK_ROWS):  # The factors alone may be out of range.
-                part[at : at + _BLOCK_ROWS] *= factors[at : at + _BLOCK_ROWS] * right[which]
-            return part
-
-        return cls._of(square.sampled, len(left), columns)
+        factors, rows = (left * square.row_lengths)[square.sampled, None], square.sample.copy()
+        for part in _slices(len(rows), _BLOCK_ROWS):  # Either factor alone may be out of range.
+            rows[part] *= factors[part] * right
+        return cls._of(square.sampled, rows)
 
     @classmethod
     def of_products(cls, times: Times, sampled: Array, A: LinearOperator) -> "LowRank | None":
         """Do the same in double precision, from products with the scaled matrix."""
-        size = A.shape[0]
-        rows = np.empty((len(sampled), size), A.dtype)
-        for at in range(0, len(sampled), _BLOCK_ROWS):
-            selection = np.arange(size)[:, None] == sampled[at : at + _BLOCK_ROWS]
-            rows[at : at + _BLOCK_ROWS] = times(1.0 * selection).conj().T
-        return cls._of(sampled, size, lambda which: np.take(rows, which, axis=1))
+        rows = np.empty((len(sampled), A.shape[0]), A.dtype)
+        for part in _slices(len(rows), _BLOCK_ROWS):
+            rows[part] = times(1.0 * (np.arange(A.shape[0])[:, None] == sampled[part])).conj().T
+        return cls._of(sampled, rows)
 
     @classmethod
-    def _of(cls, sampled: Array, size: int, columns: Callable[[Array], Array]) -> "LowRank | None":
-        given, others = columns(sampled), np.delete(np.arange(size), sampled)
-        corner = double(given)
+    def _of(cls, sampled: Array, rows: Array) -> "LowRank | None":
+        """Factor the sampled rows, which this overwrites."""
+        corner, size = double(np.take(rows, sampled, axis=1)), rows.shape[1]
         np.fill_diagonal(corner, 1)
+        typical = norm(corner) / len(corner)
         # The rows were rounded, which can leave a definite matrix slightly indefinite.
-        rounding = (
-            max(np.finfo(given.dtype).eps, 1e-15) * math.sqrt(size) * norm(corner) / len(corner)
-        )
-        for margin in rounding * np.array([1, 30, 1000]):
-            np.fill_diagonal(corner, 1 + margin)
-            try:
-                L = scipy.linalg.cholesky(corner, lower=True, check_finite=False)
-            except np.linalg.LinAlgError:
-                continue
-            pivot, F = L.diagonal().real.min() ** 2, columns(others)
-            F = F if pivot > _LEAST_SINGLE_PIVOT else double(F)
-            # Solving from the right, on the transpose, spares a copy in Fortran's order.
-            solve = scipy.linalg.get_blas_funcs("trsm", [F])
-            F = solve(1, L.astype(F.dtype), F.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
-            D = 1 - double(np.einsum("ij,ij->j", F.conj(), F).real)
-            if not D.min() > -0.01:
-                return None
-            D = np.maximum(D, margin)
-            if np.median(D) < _SMOOTH:
-                # What remains of a smooth kernel is itself of low rank, so its diagonal overstates
-                # it in most directions. Going half-way to the least entries saves iterations.
-                D = np.sqrt(D * np.quantile(D, 0.1))
-            return cls(sampled, others, L, F, D, pivot < 10 * margin)
-        return None
+        rounding = max(float(np.finfo(rows.dtype).eps), 1e-15) * math.sqrt(size) * typical
+        for margin in (rounding, 30 * rounding, 1000 * rounding):
+            if (L := _cholesky(corner, 1 + margin)) is not None:
+                break
+        else:
+            return None
+        least, nugget = _least_eigenvalue(L), 0.0
+        trial = double(rows[:, np.delete(np.arange(size), sampled)[:_TRIAL_COLUMNS]])
+        for guess in (0.95 * least - margin, 0.6 * least - margin):
+            if guess > margin and (lowered := _cholesky(corner, 1 + margin - guess)) is not None:
+                # Taking away more than the whole matrix can spare overstates the other rows.
+                if _remainders(_divided(lowered, trial.copy())).min() > 0.9 * guess:
+                    L, nugget = lowered, guess
+                    break
+        rows[np.arange(len(sampled)), sampled] = 1 + margin - nugget
+        F = _divided(L, rows if least > _LEAST_FOR_SINGLE else double(rows))
+        D = _remainders(F)
+        if not np.quantile(D, 0.01) > -0.01:
+            return None
+        # Woodbury's formula loses to cancellation as many digits as the norm over D has.
+        floor = max(nugget or least, margin, 1e-14 * size * typical)
+        D = np.maximum(D, floor)
+        if np.median(D) < _SMOOTH:
+            # What remains of a smooth kernel is itself of low rank, so its diagonal overstates it
+            # in most directions. Going half-way to the floor saves iterations.
+            D = np.sqrt(D * floor)
+        return cls(sampled, F, D, _inner_factor(F, D), least < 10 * margin)
 
     def solve(self, block: Array) -> Array:
-        """Apply (G Gᴴ)⁻¹."""
+        """Apply the inverse, by Woodbury's formula."""
         if block.dtype.kind != self.F.dtype.kind:
             return self.solve(block.real) + 1j * self.solve(block.imag)
-        top = scipy.linalg.solve_triangular(
-            self.L, block[self.sampled], lower=True, check_finite=False
-        )
-        rest = (block[self.others] - self._adjoint_times(top)) / self.D[:, None]
-        result = np.empty_like(block)
-        result[self.others] = rest
-        result[self.sampled] = scipy.linalg.solve_triangular(
-            self.L, top - self._times(rest), lower=True, trans="C", check_finite=False
-        )
-        return result
+        D = self.D[:, None]
+        weights = _cholesky_solve(self.inner, self._times(block / D))
+        return np.asarray((block - self._adjoint_times(weights)) / D)
 
     def norm(self) -> float:
         """Estimate the matrix's largest eigenvalue from below."""
-        v = np.ones((len(self.F), 1))
-        for _ in range(3):
-            v = self._times(self._adjoint_times(unit(v)))
-        return norm(v)
+        return _greatest(lambda v: self._times(self._adjoint_times(v)), len(self.F), 4)
 
     def _times(self, block: Array) -> Array:
-        return np.asarray(self.F @ block.astype(self.F.dtype))
+        return double(self.F @ block.astype(self.F.dtype))
 
     def _adjoint_times(self, block: Array) -> Array:
         return np.asarray((block.astype(self.F.dtype).conj().T @ self.F).conj().T)
+
+
+def _slices(length: int, step: int) -> list[slice]:
+    return [slice(at, at + step) for at in range(0, length, step)]
+
+
+def _cholesky(matrix: Array, diagonal: float) -> Array | None:
+    """Factor a matrix with this on its diagonal, unless it is then not positive definite."""
+    np.fill_diagonal(matrix, diagonal)
+    try:
+        return np.asarray(scipy.linalg.cholesky(matrix, lower=True, check_finite=False))
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _cholesky_solve(L: Array, block: Array) -> Array:
+    """Return (L Lᴴ)⁻¹ block. For a few columns, this is quicker than SciPy's `cho_solve`."""
+    half = scipy.linalg.solve_triangular(L, block, lower=True, check_finite=False)
+    return np.asarray(
+        scipy.linalg.solve_triangular(L, half, lower=True, trans="C", check_finite=False)
+    )
+
+
+def _least_eigenvalue(L: Array) -> float:
+    """Estimate that of L Lᴴ, from above."""
+    return 1 / _greatest(lambda v: _cholesky_solve(L, v), len(L), 16)
+
+
+def _greatest(times: Callable[[Array], Array], size: int, rounds: int) -> float:
+    v = gaussian(size, 1)
+    for _ in range(rounds):
+        v = times(unit(v))
+    return norm(v)
+
+
+def _divided(L: Array, rows: Array) -> Array:
+    """Overwrite rows with L⁻¹ rows. Solving from the right, on the transpose, spares a copy."""
+    solve = scipy.linalg.get_blas_funcs("trsm", [rows])
+    transposed = solve(1, L.astype(rows.dtype), rows.T, side=1, lower=1, trans_a=1, overwrite_b=1)
+    return np.asarray(transposed.T)
+
+
+def _remainders(F: Array) -> Array:
+    """Return what Fᴴ F leaves of a diagonal of ones."""
+    blocks = (double(F[part]) for part in _slices(len(F), _BLOCK_ROWS))
+    return np.asarray(1 - sum(np.einsum("ij,ij->j", rows.conj(), rows).real for rows in blocks))
+
+
+def _inner_factor(F: Array, D: Array) -> Array:
+    """Factor I + F D⁻¹ Fᴴ. Whatever the precision of F, that needs double."""
+    inner = np.eye(len(F), dtype=np.result_type(F.dtype, D.dtype), order="F")
+    update = scipy.linalg.get_blas_funcs("herk" if F.dtype.kind == "c" else "syrk", [inner])
+    for part in _slices(len(D), _BLOCK_COLUMNS):
+        adjoint = (F[:, part] / np.sqrt(D[part])).conj().T
+        inner = update(1, adjoint, beta=1, c=inner, trans=2, lower=1, overwrite_c=1)
+    return np.asarray(
+        scipy.linalg.cholesky(inner, lower=True, overwrite_a=True, check_finite=False)
+    )

@@ -39,7 +39,7 @@ def run(spec: PowerIteration, context: Context) -> PowerIterationResult:
 
 
 def numbers_needed(spec: PowerIteration) -> int:
-    return int((10 + 4 * PROBES) * spec.A.shape[0])
+    return int((12 + 6 * PROBES) * spec.A.shape[0])
 
 
 def _start(spec: PowerIteration, scales: Array) -> Array:

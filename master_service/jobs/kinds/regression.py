@@ -66,7 +66,7 @@ def run(spec: LinearRegression, context: Context) -> LinearRegressionResult:
 def numbers_needed(spec: LinearRegression) -> int:
     rows, columns = spec.A.shape
     responses = 1 if spec.y is None else np.size(spec.y) // rows
-    history = min(iterations.MOST_HISTORY, responses * columns**2)
+    history = min(iterations.MOST_HISTORY, 2 * responses * columns**2)
     # A name for each column is a Python string, which takes as much as a dozen numbers.
     vectors = (4 + 16 * responses) * rows + (24 + 20 * responses) * columns
     if Outline(rows, columns, spec.A.dtype, None).has_tails:

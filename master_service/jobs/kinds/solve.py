@@ -50,7 +50,7 @@ def run(spec: Solve, context: Context) -> SolveResult:
     if not symmetric:
         system.by_gmres(scaling)
     if (auto or not symmetric) and not are_alike(rows):
-        system.by_gmres(Scaling(inverses(rows), np.ones(len(rows))))
+        system.by_gmres_on_rows()
     return SolveResult(**system.outcome(), solution=system.solution.reshape(np.shape(spec.b)))
 
 
@@ -58,9 +58,9 @@ def numbers_needed(spec: Solve) -> int:
     size, columns = spec.A.shape[0], np.size(spec.b) // spec.A.shape[0]
     sampled = Outline(size, size, spec.A.dtype, None).sampled_rows
     cycle = iterations.cycle_lengths(size, columns, 0)[1]
-    by_cg = min(iterations.MOST_HISTORY, 2 * size**2 * columns) + 2 * sampled * (size + sampled)
+    by_cg = min(iterations.MOST_HISTORY, 2 * size**2 * columns) + 2 * sampled * (size + 3 * sampled)
     by_gmres = (cycle + 1) * (size + 2 * cycle) * columns
-    return int((20 * columns + 4 * equilibration.PROBES) * size + max(by_cg, by_gmres))
+    return int((20 * columns + 6 * equilibration.PROBES) * size + max(by_cg, by_gmres))
 
 
 def _shifted(A: LinearOperator, shift: float) -> LinearOperator:

@@ -28,11 +28,11 @@ class Pairs(NamedTuple):
 
 def ranked(values: Array, which: str) -> Array:
     """Return the order of the values, the most extreme first. Of a tie, the positive one leads."""
-    keys = abs(values) if which == "LM" else values.real if which[0] == "L" else -values.real
-    rough = np.round(keys / (abs(keys).max() or 1), 13)
-    return np.lexsort(
-        (-keys, -np.sign(values.imag), -np.sign(values.real) * (which == "LM"), -rough)
-    )
+    if which != "LM":
+        return np.lexsort((-values.imag, -values.real if which[0] == "L" else values.real))
+    sizes = abs(values)
+    rough = np.round(np.log(np.maximum(ratio(sizes, sizes.max()), 1e-300)), 12)
+    return np.lexsort((-sizes, -np.sign(values.imag), -np.sign(values.real), -rough))
 
 
 def decompose(matrix: Array, which: str, hermitian: bool) -> Pairs:

@@ -20,6 +20,9 @@ from master_service.jobs.kinds.low_rank import LowRank
 
 # A residual within this factor of a product's measured rounding can fall no further.
 _ROUNDINGS = 4
+# Once the condition times ε is this large, the methods cannot see how much larger it is, and no
+# digit of x can be trusted.
+_SINGULAR = 0.005
 
 _Method = Callable[[Times, Array, Array, float], iterations.Iteration]
 
@@ -56,6 +59,7 @@ class System:
         first = None if spec.start is None else np.reshape(spec.start, given.shape)
         dtype = double_type(A.dtype, given.dtype, float if first is None else first.dtype)
         self._A, self._scaling, self._convergence = A, scaling, convergence
+        self._row_weights = row_weights
         self._history = iterations.history_for(facts)
         self._lengths = lengths(given)
         self._b = ratio(given, self._lengths).astype(dtype)
@@ -93,8 +97,7 @@ class System:
         if convergence.has_default_tol:
             # Rounding alone leaves a large residual where x is far longer than b.
             good |= at_rounding.all(axis=0) & (residuals <= convergence.eps ** (1 / 3))
-            # Past this, the matrix is singular to its precision, and no digit of x can be trusted.
-            good &= self._condition * convergence.eps < 0.1
+            good &= self._condition * convergence.eps < _SINGULAR
         return convergence.outcome(residuals.max(), good.all(), self._condition)
 
     def by_cg(self, square: SquareFacts | None) -> None:
@@ -115,6 +118,12 @@ class System:
     def by_minres(self, scaling: Scaling) -> None:
         while not self.finished and self._correct(iterations.Minres, scaling)[0] > 2:
             pass
+
+    def by_gmres_on_rows(self) -> None:
+        """Go on with only the rows scaled, which rounding in a few huge rows cannot disturb."""
+        condition = self._condition  # That of this scaling depends on the columns' units.
+        self.by_gmres(Scaling(self._row_weights, np.ones(len(self._b))))
+        self._condition = condition
 
     def by_gmres(self, scaling: Scaling) -> None:
         """Run cycles, and double their length after each that gains less than a digit."""
