@@ -10,6 +10,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 from csec.errors import JobError
 from csec.specs import SVD, Eigs, LinearRegression, LogisticRegression, PageRank, Solve
+from master_service.jobs.kinds import low_rank
 from tests.jobs.fakes import FakeContext, run
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -73,6 +74,24 @@ def test_a_kernel_is_solved_in_few_steps(rng, shift, most_steps):
     assert result.converged
     assert error(K @ result.solution + shift * result.solution, b) < 2e-8
     assert context.steps <= most_steps
+
+
+def test_a_kernel_too_large_for_its_sample_in_double_precision_uses_part_of_it(rng, monkeypatch):
+    monkeypatch.setattr(low_rank, "MOST_NUMBERS", 100 * 800)
+    K, b = rbf_kernel(rng.random((800, 2))), rng.standard_normal(800)
+    result = run(Solve, K, b, shift=1e-4, tol=1e-7, max_iterations=20)
+    assert result.converged
+    assert error(K @ result.solution + 1e-4 * result.solution, b) < 2e-7
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_complex_kernel_in_mixed_units_is_solved_in_few_steps(rng, sign):
+    units = 10 ** rng.uniform(-9, 9, 400) * np.exp(1j * rng.uniform(0, 7, 400))
+    K, x = rbf_kernel(rng.random((400, 2))) + 0.01 * np.eye(400), rng.standard_normal(400)
+    M = sign * units[:, None] * K * units.conj()
+    result = run(Solve, M, sign * units * (K @ x), max_iterations=25)
+    assert result.converged
+    assert error(result.solution * units.conj(), x) < 1e-7
 
 
 def test_heavy_weights_do_not_hide_the_light_rows(stand_in, rng):
@@ -202,6 +221,14 @@ def test_pca_in_single_precision_sees_past_one_large_column(rng, shape):
     result = run(SVD, X.astype(np.float32), k=4, center=True)
     assert result.converged
     assert_allclose(result.singular_values, np.linalg.svdvals(X - X.mean(0))[:4], rtol=1e-4)
+
+
+@pytest.mark.parametrize("spec", [Eigs, SVD])
+def test_values_beyond_the_rank_are_zeros_and_not_failures(spec):
+    result = run(spec, np.ones((40, 40)), k=40, noise=0)
+    values = result.eigenvalues if spec is Eigs else result.singular_values
+    assert result.converged
+    assert_allclose(values, [40] + 39 * [0], atol=1e-13)
 
 
 def test_pca_far_from_zero_has_converged_when_only_rounding_is_left(rng):

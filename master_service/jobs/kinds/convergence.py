@@ -44,7 +44,8 @@ class Convergence:
         """Take the kind's defaults. `patience` is as in `stalled`."""
         precision = np.finfo(spec.A.dtype)
         self.eps = float(precision.eps)
-        self.default_tol = tol if precision.bits == 64 else _SINGLE_PRECISION_TOL
+        self.is_double = precision.bits == 64
+        self.default_tol = tol if self.is_double else _SINGLE_PRECISION_TOL
         self.tol = self.default_tol if spec.tol is None else spec.tol
         self.has_default_tol = spec.tol is None
         self.floor = math.sqrt(self.eps) if spec.tol is None else spec.tol

@@ -69,7 +69,7 @@ def run(spec: Eigs, context: Context) -> EigsResult:
     if size <= _TINY:
         convergence.advance(float(errors.max() / (pairs.norm or 1)), dict)
         rounding += np.finfo(np.float64).eps * pairs.norm  # LAPACK's own
-    outcome = spectra.judge(pairs, errors, rounding, convergence)
+    outcome = spectra.judge(pairs, errors, rounding, convergence, in_stages=hermitian)
     if is_suspect and not convergence.remaining:  # The limit came before the left vectors.
         outcome["converged"] = False
     vectors = scales * vectors

@@ -71,7 +71,7 @@ class Search:
         convergence, k = self.convergence, self.k - found.shape[1]
         tol, eps, rounding, dwarfed = convergence.tol, convergence.eps, 0.0, 0.0
         if self.hermitian and self.which == "LM":
-            dwarfed = 1e-4 if eps < 1e-10 else 1e-2
+            dwarfed = 1e-4 if convergence.is_double else 1e-2
         if found.size:  # What is left may be nothing but rounding, which would never converge.
             rounding = 3 * lengths(with_rounding(deflated, _orthonormal(start))[1]).max()
         space = _Space(deflated if found.size else self.times, start, self.which, self.hermitian)

@@ -10,8 +10,11 @@ from scipy.sparse.linalg import LinearOperator
 
 from csec.common.arrays import Array
 from csec.facts.squares import SquareFacts
-from master_service.jobs.kinds.algebra import Times, double, gaussian, norm, unit
+from master_service.jobs.kinds.algebra import Times, double, double_type, gaussian, norm, unit
 
+# In double precision, only as many rows are used as fit in this.
+MOST_NUMBERS = 2**25
+_SINGLE_EPS, _PRODUCT_EPS = float(np.finfo(np.float32).eps), 1e-15
 _BLOCK_ROWS, _BLOCK_COLUMNS = 64, 1024
 # A nugget is tried on so many columns before all are worked out with it.
 _TRIAL_COLUMNS = 128
@@ -43,55 +46,55 @@ class LowRank:
 
         Return None if there is no sample, or if it shows that this is not positive definite.
         """
-        if not len(square.sampled):
+        sampled, sample = square.sampled, square.sample
+        if not len(sampled):
             return None
-        factors, rows = (left * square.row_lengths)[square.sampled, None], square.sample.copy()
-        for part in _slices(len(rows), _BLOCK_ROWS):  # Either factor alone may be out of range.
-            rows[part] *= factors[part] * right
-        return cls._of(square.sampled, rows)
+        factors = (left * square.row_lengths)[sampled, None]
+        trial = _trial_columns(sampled, len(left))
+        chosen = np.arange(len(sampled))
+        while True:
+            given = [
+                sample[np.ix_(chosen, columns)] * (factors[chosen] * right[columns])
+                for columns in (sampled[chosen], trial)
+            ]
+            if (corner := _Corner.of(given[0], given[1], len(left), _SINGLE_EPS)) is None:
+                return None
+            is_single = corner.least > _LEAST_FOR_SINGLE
+            most = max(1, MOST_NUMBERS // len(left))
+            if is_single or len(chosen) <= most:
+                break
+            chosen = np.linspace(0, len(sampled) - 1, most).astype(int)
+        dtype = sample.dtype if is_single else double_type(sample.dtype)
+        rows = np.empty((len(chosen), len(left)), dtype)
+        for part in _slices(len(rows), _BLOCK_ROWS):
+            rows[part] = sample[chosen[part]] * (factors[chosen[part]] * right)
+        return cls._of(sampled[chosen], rows, corner)
 
     @classmethod
     def of_products(cls, times: Times, sampled: Array, A: LinearOperator) -> "LowRank | None":
         """Do the same in double precision, from products with the scaled matrix."""
-        rows = np.empty((len(sampled), A.shape[0]), A.dtype)
+        size = A.shape[0]
+        rows = np.empty((len(sampled), size), A.dtype)
         for part in _slices(len(rows), _BLOCK_ROWS):
-            rows[part] = times(1.0 * (np.arange(A.shape[0])[:, None] == sampled[part])).conj().T
-        return cls._of(sampled, rows)
+            rows[part] = times(1.0 * (np.arange(size)[:, None] == sampled[part])).conj().T
+        trial = rows[:, _trial_columns(sampled, size)]
+        corner = _Corner.of(rows[:, sampled], trial, size, _PRODUCT_EPS)
+        return cls._of(sampled, rows, corner) if corner else None
 
     @classmethod
-    def _of(cls, sampled: Array, rows: Array) -> "LowRank | None":
+    def _of(cls, sampled: Array, rows: Array, corner: "_Corner") -> "LowRank | None":
         """Factor the sampled rows, which this overwrites."""
-        corner, size = double(np.take(rows, sampled, axis=1)), rows.shape[1]
-        np.fill_diagonal(corner, 1)
-        typical = norm(corner) / len(corner)
-        # The rows were rounded, which can leave a definite matrix slightly indefinite.
-        rounding = max(float(np.finfo(rows.dtype).eps), 1e-15) * math.sqrt(size) * typical
-        for margin in (rounding, 30 * rounding, 1000 * rounding):
-            if (L := _cholesky(corner, 1 + margin)) is not None:
-                break
-        else:
-            return None
-        least, nugget = _least_eigenvalue(L), 0.0
-        trial = double(rows[:, np.delete(np.arange(size), sampled)[:_TRIAL_COLUMNS]])
-        for guess in (0.95 * least - margin, 0.6 * least - margin):
-            if guess > margin and (lowered := _cholesky(corner, 1 + margin - guess)) is not None:
-                # Taking away more than the whole matrix can spare overstates the other rows.
-                if _remainders(_divided(lowered, trial.copy())).min() > 0.9 * guess:
-                    L, nugget = lowered, guess
-                    break
-        rows[np.arange(len(sampled)), sampled] = 1 + margin - nugget
-        F = _divided(L, rows if least > _LEAST_FOR_SINGLE else double(rows))
+        rows[np.arange(len(sampled)), sampled] = corner.diagonal
+        F = _divided(corner.L, rows)
         D = _remainders(F)
         if not np.quantile(D, 0.01) > -0.01:
             return None
-        # Woodbury's formula loses to cancellation as many digits as the norm over D has.
-        floor = max(nugget or least, margin, 1e-14 * size * typical)
-        D = np.maximum(D, floor)
+        D = np.maximum(D, corner.floor)
         if np.median(D) < _SMOOTH:
             # What remains of a smooth kernel is itself of low rank, so its diagonal overstates it
             # in most directions. Going half-way to the floor saves iterations.
-            D = np.sqrt(D * floor)
-        return cls(sampled, F, D, _inner_factor(F, D), least < 10 * margin)
+            D = np.sqrt(D * corner.floor)
+        return cls(sampled, F, D, _inner_factor(F, D), corner.is_blurred)
 
     def solve(self, block: Array) -> Array:
         """Apply the inverse, by Woodbury's formula."""
@@ -110,6 +113,50 @@ class LowRank:
 
     def _adjoint_times(self, block: Array) -> Array:
         return np.asarray((block.astype(self.F.dtype).conj().T @ self.F).conj().T)
+
+
+@dataclass(frozen=True)
+class _Corner:
+    """The sampled rows' own columns, factored as L Lᴴ with the nugget taken off their diagonal."""
+
+    L: Array
+    diagonal: float
+    least: float
+    """Their least eigenvalue, before that."""
+    floor: float
+    """The least that an entry of D may be."""
+    is_blurred: bool
+
+    @classmethod
+    def of(cls, corner: Array, trial: Array, size: int, eps: float) -> "_Corner | None":
+        """`trial` holds a few more columns of the same rows. `eps` is the entries' precision."""
+        np.fill_diagonal(corner, 1)
+        typical = norm(corner) / len(corner)
+        # Rounding can leave a definite matrix slightly indefinite.
+        rounding = eps * math.sqrt(size) * typical
+        for margin in (rounding, 30 * rounding, 1000 * rounding):
+            if (L := _cholesky(corner, 1 + margin)) is not None:
+                break
+        else:
+            return None
+        least, nugget = _least_eigenvalue(L), 0.0
+        for guess in (0.95 * least - margin, 0.6 * least - margin):
+            lowered = _cholesky(corner, 1 + margin - guess) if guess > margin else None
+            # Taking away more than the whole matrix can spare overstates the other rows.
+            if (
+                lowered is not None
+                and _remainders(_divided(lowered, trial.copy())).min() > 0.9 * guess
+            ):
+                L, nugget = lowered, guess
+                break
+        # Woodbury's formula loses to cancellation as many digits as the norm over D has.
+        floor = max(nugget or least, margin, 1e-14 * size * typical)
+        return cls(L, 1 + margin - nugget, least, floor, least < 10 * margin)
+
+
+def _trial_columns(sampled: Array, size: int) -> Array:
+    others = np.delete(np.arange(size), sampled)
+    return others[:: 1 + len(others) // _TRIAL_COLUMNS]
 
 
 def _slices(length: int, step: int) -> list[slice]:

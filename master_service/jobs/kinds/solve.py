@@ -12,7 +12,7 @@ from csec.facts import Outline
 from csec.results import SolveResult
 from csec.specs import Solve
 from master_service.jobs.context import Context
-from master_service.jobs.kinds import equilibration, iterations
+from master_service.jobs.kinds import equilibration, iterations, low_rank
 from master_service.jobs.kinds.algebra import double
 from master_service.jobs.kinds.convergence import Convergence
 from master_service.jobs.kinds.equilibration import are_alike, inverses
@@ -58,8 +58,9 @@ def numbers_needed(spec: Solve) -> int:
     size, columns = spec.A.shape[0], np.size(spec.b) // spec.A.shape[0]
     sampled = Outline(size, size, spec.A.dtype, None).sampled_rows
     cycle = iterations.cycle_lengths(size, columns, 0)[1]
-    by_cg = min(iterations.MOST_HISTORY, 2 * size**2 * columns) + 2 * sampled * (size + 3 * sampled)
-    by_gmres = (cycle + 1) * (size + 2 * cycle) * columns
+    by_cg = min(iterations.MOST_HISTORY, 2 * size**2 * columns) + 4 * sampled**2
+    by_cg += min(sampled * size, low_rank.MOST_NUMBERS)
+    by_gmres = (cycle + 1) * (size + cycle) * columns if spec.method in ("auto", "gmres") else 0
     return int((20 * columns + 6 * equilibration.PROBES) * size + max(by_cg, by_gmres))
 
 

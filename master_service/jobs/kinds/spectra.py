@@ -13,6 +13,7 @@ from master_service.jobs.kinds.convergence import Convergence, Outcome
 _ROUNDINGS = 30
 # An eigenvalue of up to this condition is as good as its residual.
 _NEARLY_NORMAL = 10
+_DOUBLE_EPS = float(np.finfo(np.float64).eps)
 
 
 class Pairs(NamedTuple):
@@ -42,7 +43,7 @@ def decompose(matrix: Array, which: str, hermitian: bool) -> Pairs:
         conditions = np.ones(len(values))
     else:
         values, left, vectors = scipy.linalg.eig(matrix, left=True, check_finite=False)
-        conditions = 1 / np.maximum(abs(np.vecdot(left.T, vectors.T)), np.finfo(float).eps)
+        conditions = 1 / np.maximum(abs(np.vecdot(left.T, vectors.T)), _DOUBLE_EPS)
     order = ranked(values, which)
     return Pairs(values[order], vectors[:, order], conditions[order], float(abs(values).max()))
 
@@ -59,18 +60,27 @@ def own_errors(misfits: Array, values: Array, orthonormal: Array) -> Array:
     return np.asarray(lengths(misfits - orthonormal @ parts) + squares)
 
 
-def judge(pairs: Pairs, misfits: Array, roundings: Array, convergence: Convergence) -> Outcome:
-    """Judge values by the lengths of A v − λ v, beside those of the measured rounding of A v."""
+def judge(
+    pairs: Pairs, misfits: Array, roundings: Array, convergence: Convergence, *, in_stages: bool
+) -> Outcome:
+    """Judge values by the lengths of A v − λ v, beside those of the measured rounding of A v.
+
+    A search `in_stages` would have found any value that is there. So one that is still lost in the
+    master's own rounding is a zero, beyond the matrix's rank.
+    """
     norm, eps = pairs.norm or 1, convergence.eps
     sizes = np.maximum(abs(pairs.values) / norm, eps**2)
     errors, rounding = misfits / norm, roundings / norm
+    if in_stages:
+        is_zero = (sizes < 100 * _DOUBLE_EPS) & (errors > convergence.default_tol * sizes)
+        rounding = np.maximum(rounding, _DOUBLE_EPS * is_zero)
     # A value near zero cannot be held to its own size, once only rounding is left.
     explained = errors <= _ROUNDINGS * rounding + eps**2
     residuals = np.where(explained & (errors > convergence.tol * sizes), errors, errors / sizes)
     good = (residuals <= convergence.acceptable) | (explained & convergence.has_default_tol)
     # Far from a normal matrix, a tiny residual can come with a value that is quite wrong.
     doubts = pairs.conditions * np.maximum(errors, rounding) / sizes
-    bound = max(10 * convergence.tol, 1e-6 if eps < 1e-10 else 1e-3)
+    bound = max(10 * convergence.tol, 1e-6 if convergence.is_double else 1e-3)
     is_far = pairs.conditions > _NEARLY_NORMAL
     good &= ~is_far | (doubts <= bound) | (doubts * sizes <= 100 * eps)
     conditions = pairs.conditions * np.maximum(rounding / (eps * sizes), 1)

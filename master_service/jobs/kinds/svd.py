@@ -50,7 +50,9 @@ def run(spec: SVD, context: Context) -> SVDResult:
         misfits.append(spectra.own_errors(product - image * values, values, image))
         roundings.append(spectra.own_errors(rounding, values, image))
     pairs = spectra.Pairs(values, right, np.ones(spec.k), values[0])
-    outcome = spectra.judge(pairs, np.maximum(*misfits), np.maximum(*roundings), convergence)
+    outcome = spectra.judge(
+        pairs, np.maximum(*misfits), np.maximum(*roundings), convergence, in_stages=True
+    )
     variation = values * lengths(left - left.mean(axis=0))
     return SVDResult(
         **outcome,

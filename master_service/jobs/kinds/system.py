@@ -106,7 +106,7 @@ class System:
             return
         scaling = self._scaling
         low_rank = LowRank.of_sample(square, scaling.left, scaling.right) if square else None
-        if low_rank and low_rank.is_blurred and self._convergence.eps < 1e-10:
+        if low_rank and low_rank.is_blurred and self._convergence.is_double:
             # Fetching the same rows in double precision costs about as much as this many steps.
             self._run_cg(low_rank, limit=len(low_rank.sampled) // 4)
             if not self.finished:

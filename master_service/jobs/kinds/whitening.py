@@ -187,7 +187,7 @@ class Whitening:
         _, values, directions = np.linalg.svd(factor, full_matrices=False)
         exposure = np.maximum(np.linalg.norm(directions * design.cancellation, axis=1), 1)
         stored = float(np.finfo(design.A.dtype).eps) * (roundings > 0)
-        kept = values > (stored + roundings * _DOUBLE_EPS) * exposure * values[0]
+        kept = values > (stored + roundings * _DOUBLE_EPS) * exposure * max(values[0], 1)
         values, directions = values[kept], directions[kept]
         basis, factor = directions.T / values, values[:, None] * directions
         shares = np.zeros(len(values))
