@@ -153,7 +153,7 @@ def _read_weights(spec: RegressionSpec[JobResult], context: Context) -> Array | 
         return None if spec.weights is None else np.asarray(spec.weights)
     weights = read_column(spec.A, context, spec.weights_column)
     name, facts = column_name(context, spec.weights_column), context.facts
-    # A product can leave a little below zero where a weight is zero.
+    # A product can leave a little to either side of zero where a weight is zero.
     rounding = 0 if facts.whole is not None else np.finfo(spec.A.dtype).eps ** (2 / 3)
     if len(facts.negative) and weights.min() < -rounding * weights.max():
         raise InputError(
@@ -162,4 +162,4 @@ def _read_weights(spec: RegressionSpec[JobResult], context: Context) -> Array | 
         )
     if not weights.any():
         raise InputError(f"every entry of column {name} is zero: give at least one positive weight")
-    return np.maximum(weights, 0)
+    return np.where(weights > -2 * min(weights.min(), 0), weights, 0)
