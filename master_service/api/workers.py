@@ -18,7 +18,7 @@ from master_service.cluster.link import Link
 from master_service.cluster.placement import ShardId
 from master_service.cluster.roster import HEARTBEAT_SECONDS
 from master_service.master import Master
-from master_service.products.member import Effort
+from master_service.products.participant import Effort
 
 log = logging.getLogger(__name__)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import deque
+from collections.abc import Container
 from dataclasses import dataclass
 
 from xxhash import xxh3_64_intdigest
@@ -27,11 +28,11 @@ class Holding:
 
 
 @dataclass(frozen=True)
-class Setback:
+class FetchFailure:
     """Why a worker's last attempts to fetch a shard failed, and when it may try again."""
 
     error: str
-    failures: int
+    count: int
     retry_at: float
 
 
@@ -42,15 +43,18 @@ class Link:
         self, name: str, instance: str, memory_bytes: int, threads: int, speed: float
     ) -> None:
         self.name = name
+        self.number = -1
+        """What steps call it. The roster gives each name one, which outlasts the connection."""
+        self.stragglers: Container[int] = ()
+        """The roster's."""
         self.instance = instance
         self.memory_bytes = memory_bytes
         self.threads = threads
         self.speed = Speed(speed)
         self.holdings: dict[str, Holding] = {}
-        self.setbacks: dict[str, Setback] = {}
+        self.failures: dict[str, FetchFailure] = {}
 
         self.responsive = True
-        self.straggling = False
         self.cordoned = False
         self.faulty = False
         self.silent_ticks = 0
@@ -68,7 +72,11 @@ class Link:
     @property
     def available(self) -> bool:
         """Whether it may be given work. A straggler may, when nobody else can do it."""
-        return self.responsive and not (self.cordoned or self.faulty)
+        return self.responsive and not (self.cordoned or self.faulty or self.closed)
+
+    @property
+    def straggling(self) -> bool:
+        return self.number in self.stragglers
 
     @property
     def state(self) -> WorkerState:

@@ -12,7 +12,7 @@ from csec.coding.generator import generator_row
 from csec.common.text import counted, format_size
 from csec.errors import NotFoundError, StorageError
 from csec.info import MatrixInfo
-from master_service.cluster.link import Holding, Link, Setback
+from master_service.cluster.link import FetchFailure, Holding, Link
 from master_service.cluster.orders import Drop, Place
 from master_service.cluster.roster import Roster
 from master_service.storage.catalog import Catalog
@@ -55,7 +55,7 @@ class Placement:
             link.holdings.pop(claim.matrix_id, None)
             link.send(Drop(claim.matrix_id))
         self._reconcile(link)
-        self._roster.changed()
+        self._roster.changed(link)
 
     def holders(self, matrix: StoredMatrix) -> dict[int, tuple[Link, Holding]]:
         """Return the workers that can be given work on a matrix, by slot."""
@@ -85,15 +85,15 @@ class Placement:
         current = (holding.slot, holding.fingerprint) == shard[1:]
         if current and not error:
             holding.ready = True
-            link.setbacks.pop(shard.matrix_id, None)
+            link.failures.pop(shard.matrix_id, None)
         elif error and (current or (holding.ready and not shard.fingerprint)):
             log.warning("worker %s has no shard: %r", link.name, error)
-            earlier = link.setbacks.get(shard.matrix_id)
-            failures = earlier.failures + 1 if earlier else 1
+            earlier = link.failures.get(shard.matrix_id)
+            failures = earlier.count + 1 if earlier else 1
             retry_at = time.monotonic() + min(2 ** (failures - 1), _LONGEST_RETRY_SECONDS)
-            link.setbacks[shard.matrix_id] = Setback(error, failures, retry_at)
+            link.failures[shard.matrix_id] = FetchFailure(error, failures, retry_at)
             del link.holdings[shard.matrix_id]
-        self._roster.changed()
+        self._roster.changed(link)
 
     def rebuild(self, link: Link, matrix: StoredMatrix, holding: Holding) -> None:
         """Set a worker aside from a matrix until it has a new shard in place of this one."""
@@ -101,11 +101,11 @@ class Placement:
             del link.holdings[matrix.id]
             self._roster.strike(link)
             self._reconcile(link)
-            self._roster.changed()
+            self._roster.changed(link)
 
     def tick(self) -> None:
         for link in self._roster:
-            if link.setbacks:
+            if link.failures:
                 self._reconcile(link)
 
     def room(self) -> list[int]:
@@ -147,15 +147,15 @@ class Placement:
 
     def _reconcile(self, link: Link) -> None:
         matrices = self._library.by_id
-        for gone in (link.holdings.keys() | link.setbacks.keys()) - matrices.keys():
+        for gone in (link.holdings.keys() | link.failures.keys()) - matrices.keys():
             link.holdings.pop(gone, None)
-            link.setbacks.pop(gone, None)
+            link.failures.pop(gone, None)
             link.send(Drop(gone))
         free, now = link.free_bytes, time.monotonic()
         missing = (m for m in matrices.values() if m.id not in link.holdings and not m.damage)
         for matrix in sorted(missing, key=lambda matrix: not matrix.users):  # those in use first
-            setback = link.setbacks.get(matrix.id)
-            if matrix.shard_bytes <= free and not (setback and now < setback.retry_at):
+            failure = link.failures.get(matrix.id)
+            if matrix.shard_bytes <= free and not (failure and now < failure.retry_at):
                 self._place(link, matrix)
                 free -= matrix.shard_bytes
 
@@ -180,8 +180,8 @@ class Placement:
         if matrix.damage:
             return matrix.damage
         for link in self._roster:
-            if setback := link.setbacks.get(matrix.id):
-                return f"worker {link.name} could not fetch its shard: {setback.error}"
+            if failure := link.failures.get(matrix.id):
+                return f"worker {link.name} could not fetch its shard: {failure.error}"
         left_out = [link for link in self._roster if matrix.id not in link.holdings]
         if not left_out:
             return ""

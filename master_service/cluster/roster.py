@@ -3,7 +3,8 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Protocol
 
 from csec import limits
 from csec.common.text import check_name
@@ -23,21 +24,31 @@ _IDLE_TICKS = 4
 _STRIKES = 3
 
 
+class Listener(Protocol):
+    def changed(self, link: Link) -> None:
+        """What this worker can be given may have changed."""
+
+    def recovered(self, link: Link) -> None:
+        """This worker is no longer a straggler."""
+
+
 class Roster:
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
         self._cordons = catalog.cordons()
         self._links: dict[str, Link] = {}
         self._strikes = Counter[str]()  # by instance, so that reconnecting clears nothing
-        self.listeners: set[Callable[[], None]] = set()
-        """Called whenever the workers available for some matrix may have changed."""
+        self._numbers: dict[str, int] = {}
+        self.stragglers: set[int] = set()
+        """The numbers of the workers that a step has cut off, and that have not computed since."""
+        self.listeners: set[Listener] = set()
 
     def __iter__(self) -> Iterator[Link]:
         return iter(self._links.values())
 
-    def changed(self) -> None:
+    def changed(self, link: Link) -> None:
         for listener in list(self.listeners):
-            listener()
+            listener.changed(link)
 
     def admit(self, link: Link) -> None:
         """Add a worker. It takes the name from its own earlier connection, or from a silent one."""
@@ -52,6 +63,8 @@ class Roster:
             raise LimitError(f"the master is at its limit of {limits.WORKERS} workers")
         link.cordoned = link.name in self._cordons
         link.faulty = self._strikes[link.instance] >= _STRIKES
+        link.number = self._numbers.setdefault(link.name, len(self._numbers))
+        link.stragglers = self.stragglers
         self._links[link.name] = link
         log.info("worker %s joined", link.name)
 
@@ -59,25 +72,23 @@ class Roster:
         link.close()
         if self._links.get(link.name) is link:
             del self._links[link.name]
+            self.stragglers.discard(link.number)
             log.info("worker %s left", link.name)
-            self.changed()
+            self.changed(link)
 
     def heard(self, link: Link) -> None:
         link.silent_ticks = 0
         if not link.responsive:
             link.responsive = True
             log.info("worker %s is responding again", link.name)
-            self.changed()
-
-    def cut_off(self, link: Link) -> None:
-        """Have steps plan around a worker until it shows that it is computing."""
-        link.straggling = True
-        link.probe()
+            self.changed(link)
 
     def computing(self, link: Link) -> None:
+        """Take note that a worker has answered something, and so is no straggler."""
         if link.straggling:
-            link.straggling = False
-            self.changed()
+            self.stragglers.remove(link.number)
+            for listener in list(self.listeners):
+                listener.recovered(link)
 
     def strike(self, link: Link) -> None:
         """Count a wrong answer against a worker."""
@@ -85,7 +96,7 @@ class Roster:
         if self._strikes[link.instance] >= _STRIKES:
             link.faulty = True
             log.error("worker %s keeps answering wrongly: set aside until uncordoned", link.name)
-            self.changed()
+            self.changed(link)
 
     async def cordon(self, name: str, cordoned: bool) -> None:
         if name not in self._links and name not in self._cordons:
@@ -99,7 +110,8 @@ class Roster:
                 link.faulty = False
                 del self._strikes[link.instance]
         log.info("worker %s is %s", name, "cordoned" if cordoned else "uncordoned")
-        self.changed()
+        if link:
+            self.changed(link)
 
     def tick(self, working: bool) -> None:
         """Notice silence. While `working`, measure those left out, who may have sped up."""
@@ -110,7 +122,7 @@ class Roster:
             if link.responsive and link.silent_ticks > _SILENT_TICKS:
                 link.responsive = False
                 log.warning("worker %s has fallen silent", link.name)
-                self.changed()
+                self.changed(link)
             elif working and link.available and link.idle_ticks > _IDLE_TICKS:
                 link.idle_ticks = 0
                 link.probe()

@@ -4,7 +4,7 @@ Everything here happens in the scaled matrix's space, until `result`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -16,10 +16,8 @@ from csec.coding.scaling import reciprocals, scale_columns, scale_rows
 from csec.common.arrays import Array
 from master_service.cluster.orders import Operation
 from master_service.products.operands import Operand, check_operand
-from master_service.scheduling.events import Work
 from master_service.storage.matrix import StoredMatrix
 
-DecoderOf = Callable[[tuple[int, ...]], Decoder]
 Exact = tuple[Array, Array]
 """Sums worked out from the stored matrix, and the same sums of absolute values."""
 
@@ -60,7 +58,9 @@ class Product(ABC):
         """Replace the whole product with one from the stored matrix. This blocks."""
 
     @abstractmethod
-    def right_answer(self, work: Work, slot: int, coefficients: Array, of: DecoderOf) -> Exact:
+    def right_answer(
+        self, rows: range, coefficients: Array, decoder: Decoder, position: int
+    ) -> Exact:
         """Return what a worker should have answered. This blocks, and follows `recompute`."""
 
     @abstractmethod
@@ -101,9 +101,11 @@ class _DecodedProduct(Product):
         exact = self._exactly(range(len(self._scales)))
         self._stripes[:], self._magnitudes = (stripes(part, self.threshold) for part in exact)
 
-    def right_answer(self, work: Work, slot: int, coefficients: Array, of: DecoderOf) -> Exact:
-        rows = slice(work.rows.start, work.rows.stop)
-        return coefficients @ self._stripes[rows], abs(coefficients) @ self._magnitudes[rows]
+    def right_answer(
+        self, rows: range, coefficients: Array, decoder: Decoder, position: int
+    ) -> Exact:
+        own = slice(rows.start, rows.stop)
+        return coefficients @ self._stripes[own], abs(coefficients) @ self._magnitudes[own]
 
     def result(self) -> Array:
         return self._given.restore(self._scaled(), self._scales)
@@ -160,12 +162,10 @@ class TransposedShared(Product):
     def answer_shape(self, rows: range) -> tuple[int, int]:
         return self.matrix.dimensions.columns, self.operand.shape[1]
 
-    def weights(self, work: Work, slot: int, of: DecoderOf) -> Array:
-        """Return what one worker multiplies these rows of its shard by."""
-        operand = self._stripes[work.rows.start : work.rows.stop]
-        if work.group is None:  # a threshold of 1
-            return operand[:, 0]
-        return of(work.group).weights(operand, work.group.index(slot))
+    def weights(self, rows: range, decoder: Decoder, position: int) -> Array:
+        """Return what the worker at this position of a group multiplies these rows by."""
+        operand = self._stripes[rows.start : rows.stop]
+        return operand[:, 0] if self.threshold == 1 else decoder.weights(operand, position)
 
     def compute_here(self, rows: range) -> None:
         uncoded = self._uncoded(rows, len(self.operand))
@@ -175,9 +175,11 @@ class TransposedShared(Product):
         self._sum[:] = 0
         self.compute_here(range(self.rows))
 
-    def right_answer(self, work: Work, slot: int, coefficients: Array, of: DecoderOf) -> Exact:
-        spread = self.weights(work, slot, of)[:, None, :] * coefficients[:, None]
-        uncoded = self._uncoded(work.rows, len(self.operand))
+    def right_answer(
+        self, rows: range, coefficients: Array, decoder: Decoder, position: int
+    ) -> Exact:
+        spread = self.weights(rows, decoder, position)[:, None, :] * coefficients[:, None]
+        uncoded = self._uncoded(rows, len(self.operand))
         return self._exactly(uncoded, spread.reshape(-1, self.operand.shape[1]))
 
     def result(self) -> Array:

@@ -16,8 +16,8 @@ from master_service.cluster.link import Holding, Link
 from master_service.cluster.roster import Roster
 from master_service.products.arithmetic import Product, TransposedShared
 from master_service.products.clock import StepClock
-from master_service.products.lore import Lore
-from master_service.products.member import Answer, Effort, Member
+from master_service.products.experience import Experience
+from master_service.products.participant import Answer, AnsweredChunk, Effort, Participant, Sent
 from master_service.products.trace import Mark, Span, Trace, Trouble
 from master_service.scheduling import events
 from master_service.scheduling.policies import MESSAGE_SECONDS, Workload
@@ -30,14 +30,17 @@ _LARGE_OPERAND_BYTES = 16 << 20
 
 
 class Driver:
-    """Is told who the holders are and what they answer, until `ended` is set."""
+    """Is told how workers change and what they answer, until `ended` is set.
+
+    It only collects answers. Decoding them comes after the step.
+    """
 
     def __init__(
         self,
         step_id: int,
         product: Product,
         schedule: Schedule,
-        lore: Lore,
+        experience: Experience,
         roster: Roster,
         crowding: Callable[[], int],
     ) -> None:
@@ -45,21 +48,20 @@ class Driver:
         self._id = step_id
         self._product = product
         self._schedule = schedule
-        self._lore = lore
+        self._experience = experience
         self._roster = roster
         self._crowding = crowding
-        self._profile = lore.profile(product, 1e-3 + 4 * _wire_seconds(product.operand))
+        self._profile = experience.profile(product, 1e-3 + 4 * _wire_seconds(product.operand))
         self._clock = StepClock(lambda: self._feed(events.Woken()))
 
         self._step: Step | None = None
-        self._members: dict[int, Member] = {}  # those available now, by slot
-        self._everyone: dict[Link, Member] = {}
-        self._coefficients: dict[int, Array] = {}
-        self._answers: dict[tuple[int, int], Answer] = {}  # by piece and slot
-        self._started_at = self._decoding_s = 0.0
+        self._participants: dict[int, Participant] = {}  # by the worker's number
+        self._answers: dict[tuple[int, int], Answer] = {}  # by piece and worker
+        self._started_at = 0.0
+        self._planned = False
 
         self.ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self.used: list[Answer] = []
+        self.answered_chunks: list[AnsweredChunk] = []
         self.left_over: list[range] = []
         """Rows of a shard that the master must compute itself."""
         self.trace = Trace(step_id, product.matrix.name, schedule.policy, product.rows)
@@ -68,54 +70,73 @@ class Driver:
     def started(self) -> bool:
         return self._step is not None
 
-    def decoder(self, slots: tuple[int, ...]) -> Decoder:
-        return self._lore.decoder(slots, self._coefficients)
-
-    def sync(self, holders: dict[int, tuple[Link, Holding]]) -> None:
-        """Take the workers now available. The step starts as soon as they are enough."""
-        if self._step is None:
-            if len(holders) >= self._product.threshold:
-                self._start(holders)
+    def start_if_possible(self) -> None:
+        """Start the step, if the workers available are enough."""
+        holders = {link: held for link in self._roster if (held := self._holding_of(link))}
+        if len(holders) < self._product.threshold:
             return
-        for slot, member in list(self._members.items()):
-            if holders.get(slot) != (member.link, member.holding):
-                del self._members[slot]
-                if member.pending:
-                    self._mark(member, "lost")
-                    self._withdraw(member, tuple(member.pending))
-                self._feed(events.Lost(slot))
-        for slot, (link, holding) in holders.items():
-            known = self._members.get(slot)
-            if known is None or (known.doubted and not link.straggling):
-                member = known or self._enlist(link, holding)
-                member.doubted = False
-                self._feed(events.Joined(slot, self._speed(member)))
+        self._started_at, self.trace.started_at = time.monotonic(), time.time()
+        for link in sorted(holders, key=lambda link: holders[link].slot):
+            link.speed.update(self._schedule.smoothing)
+            self._participants[link.number] = Participant(link, holders[link])
+        dtype = self._product.operand.dtype
+        self._step = Step(
+            self._schedule,
+            self._workload(),
+            {worker: self._speed(each) for worker, each in self._participants.items()},
+            stragglers=self._roster.stragglers,
+            decodable=lambda workers, piece: self._decoder(workers, piece).suits(dtype),
+        )
+        instructions = self._step.handle(events.Started(), self._clock.now())
+        metrics.PLANNING_SECONDS.observe(time.monotonic() - self._started_at)
+        self.trace.predicted_s = self._step.predicted_s
+        self._obey(instructions)
+        self._planned = True
+
+    def changed(self, link: Link) -> None:
+        if self._step is None:
+            self.start_if_possible()
+            return
+        holding, known = self._holding_of(link), self._participants.get(link.number)
+        if known and known.holding and known.link is link and known.holding is not holding:
+            if pending := self._step.pending(link.number):
+                self._mark(known, "lost")
+                self._withdraw(known, pending)
+            known.holding = None
+            self._feed(events.Lost(link.number))
+        if holding and not (known and known.holding):
+            if known is None or known.link is not link:
+                known = self._participants[link.number] = Participant(link)
+            known.holding = holding
+            self._feed(events.Joined(link.number, self._speed(known)))
+
+    def recovered(self, link: Link) -> None:
+        self._feed(events.Recovered(link.number))
 
     def answered(self, link: Link, piece: int, effort: Effort, values: Array) -> None:
         """Take an answer. One that could not be right raises, and costs only its sender."""
-        member = self._everyone.get(link)
-        if member is None or piece not in member.sent:
+        worker = self._participants.get(link.number)
+        if worker is None or worker.link is not link or piece not in worker.sent:
             metrics.WASTED_SECONDS.inc(effort.seconds)
             return
-        work, slot = member.sent[piece], member.holding.slot
-        shape, dtype = self._product.answer_shape(work.rows), self._product.operand.dtype
+        sent = worker.sent[piece]
+        shape, dtype = self._product.answer_shape(sent.work.rows), self._product.operand.dtype
         if (values.shape, values.dtype) != (shape, dtype):
             raise InputError(f"an answer is {values.shape} {values.dtype}, not {shape} {dtype}")
-        if self._members.get(slot) is not member or (piece, slot) in self._answers:
+        if worker.holding is not sent.holding or (piece, link.number) in self._answers:
             metrics.WASTED_SECONDS.inc(effort.seconds)
             return
 
         now = time.monotonic()
-        sent_at = member.pending.pop(piece, None)
-        if member.latency_s is None and sent_at is not None:
-            member.latency_s = now - sent_at - effort.seconds
-        self._span(member, piece, now - effort.seconds, now, answered=True)
-        member.answered_at, member.doubted = now, False
-        member.effort = Effort(
-            member.effort.bytes + effort.bytes, member.effort.seconds + effort.seconds
+        if worker.latency_s is None:
+            worker.latency_s = now - sent.at - effort.seconds
+        self._span(worker, sent, now - effort.seconds, now, answered=True)
+        worker.answered_at = now
+        worker.effort = Effort(
+            worker.effort.bytes + effort.bytes, worker.effort.seconds + effort.seconds
         )
-        self._answers[piece, slot] = Answer(member, work, values, effort.seconds)
-        self._feed(events.Answered(slot, piece, effort.seconds * self._crowding()))
+        self._answers[piece, link.number] = Answer(link, sent.holding, values, effort.seconds)
+        self._feed(events.Answered(link.number, piece, effort.seconds * self._crowding()))
 
     def close(self) -> None:
         """Release the workers, and learn from what they did, however the step ended."""
@@ -124,36 +145,26 @@ class Driver:
         if self._step is None:
             return
         large = self._product.operand.nbytes > _LARGE_OPERAND_BYTES
-        for link, member in self._everyone.items():
-            if member.sent:
-                link.finish(self._id)
-                if member.pending or large:
-                    link.flush()
+        for number, worker in self._participants.items():
+            if worker.sent:
+                worker.link.finish(self._id)
+                if large or self._step.pending(number):
+                    worker.link.flush()
         self._learn()
         self.trace.seconds = time.monotonic() - self._started_at
-        metrics.DECODING_SECONDS.observe(self._decoding_s)
         spent = sum(answer.seconds for answer in self._answers.values())
-        metrics.WASTED_SECONDS.inc(max(0, spent - sum(answer.seconds for answer in self.used)))
+        used = sum(answer.seconds for chunk in self.answered_chunks for answer in chunk.answers)
+        metrics.WASTED_SECONDS.inc(max(0, spent - used))
 
-    def _start(self, holders: dict[int, tuple[Link, Holding]]) -> None:
-        self._started_at, self.trace.started_at = time.monotonic(), time.time()
-        for link, holding in holders.values():
-            link.speed.update(self._schedule.smoothing)
-            self._enlist(link, holding).doubted = link.straggling
-        dtype = self._product.operand.dtype
-        self._step = Step(
-            self._schedule,
-            self._workload(),
-            {slot: self._speed(member) for slot, member in self._members.items()},
-            doubtful={slot for slot, member in self._members.items() if member.doubted},
-            decodable=lambda slots: self.decoder(slots).suits(dtype),
-        )
-        instructions = self._step.handle(events.Started(), self._clock.now())
-        metrics.PLANNING_SECONDS.observe(time.monotonic() - self._started_at)
-        self.trace.predicted_s = self._step.predicted_s
-        self._obey(instructions)
-        for member in self._members.values():
-            member.planned = set(member.sent)
+    def _holding_of(self, link: Link) -> Holding | None:
+        holding = link.holdings.get(self._product.matrix.id)
+        return holding if holding and holding.ready and link.available else None
+
+    def _decoder(self, workers: tuple[int, ...], piece: int | None) -> Decoder:
+        if piece is None:
+            held = [self._participants[worker].holding for worker in workers]
+            return self._experience.decoder([holding for holding in held if holding])
+        return self._experience.decoder([self._answers[piece, w].holding for w in workers])
 
     def _workload(self) -> Workload:
         product, answer_s, worker_s = self._product, MESSAGE_SECONDS, MESSAGE_SECONDS
@@ -172,24 +183,13 @@ class Driver:
             answer_cost_s=answer_s,
         )
 
-    def _enlist(self, link: Link, holding: Holding) -> Member:
-        member = self._everyone.get(link)
-        if member is None or member.holding is not holding:
-            if member is not None and member.sent:  # so that it is told of the end once
-                link.finish(self._id)
-                link.flush()
-            member = self._everyone[link] = Member(link, holding)
-        self._members[holding.slot] = member
-        self._coefficients[holding.slot] = holding.coefficients
-        return member
-
-    def _speed(self, member: Member) -> float:
+    def _speed(self, worker: Participant) -> float:
         """In shards a second."""
         dimensions, threshold = self._product.matrix.dimensions, self._product.threshold
         size: float = dimensions.coded_bytes(threshold, self._product.operation == "multiply_copy")
-        if dimensions.sparse:  # an identity shard is not filled in
-            size *= np.count_nonzero(member.holding.coefficients) / threshold
-        return member.link.speed.value / (size * self._profile.cost * self._crowding())
+        if dimensions.sparse and worker.holding:  # an identity shard is not filled in
+            size *= np.count_nonzero(worker.holding.coefficients) / threshold
+        return worker.link.speed.value / (size * self._profile.cost * self._crowding())
 
     def _feed(self, event: events.Event) -> None:
         if self._step is None or self.ended.done():
@@ -202,57 +202,51 @@ class Driver:
     def _obey(self, instructions: Iterable[events.Instruction]) -> None:
         for instruction in instructions:
             match instruction:
-                case events.Decode():
-                    self._decode(instruction)
+                case events.Decode(piece, rows, workers):
+                    answers = [self._answers[piece, worker] for worker in workers]
+                    chunk = AnsweredChunk(rows, self._decoder(workers, piece), answers)
+                    self.answered_chunks.append(chunk)
                 case events.Send(worker, work):
-                    self._send(self._members[worker], work)
+                    self._send(self._participants[worker], work)
                 case events.Cancel(worker, pieces):
-                    self._withdraw(self._members[worker], pieces)
+                    self._withdraw(self._participants[worker], pieces)
                 case events.WakeAt(at):
                     self._clock.set_alarm(at)
                 case events.CutOff(worker):
-                    member = self._members[worker]
-                    member.doubted = True
-                    self._mark(member, "cut off")
-                    self._roster.cut_off(member.link)
+                    self._mark(self._participants[worker], "cut off")
+                    self._participants[worker].link.probe()
                     metrics.CUTOFFS.inc()
                 case events.ComputeHere(rows):
                     self.left_over.append(rows)
         if self._step is not None and self._step.done:
             self.ended.set_result(None)
 
-    def _send(self, member: Member, work: tuple[events.Work, ...]) -> None:
-        product, link = self._product, member.link
-        operand = None if member.sent else product.operand
+    def _send(self, worker: Participant, work: tuple[events.Work, ...]) -> None:
+        assert worker.holding
+        product, link = self._product, worker.link
+        operand = None if worker.sent else product.operand
         if isinstance(product, TransposedShared):
-            parts = [product.weights(w, member.holding.slot, self.decoder) for w in work]
+            parts = []
+            for each in work:
+                group = each.group or (link.number,)
+                decoder = self._decoder(group, None)
+                parts.append(product.weights(each.rows, decoder, group.index(link.number)))
             operand = parts[0] if len(parts) == 1 else np.concatenate(parts)
         now = time.monotonic()
-        for piece in work:
-            member.sent[piece.piece], member.pending[piece.piece] = piece, now
+        for each in work:
+            worker.sent[each.piece] = Sent(each, worker.holding, now, moved=self._planned)
         link.idle_ticks, link.latest_cost = 0, self._profile.cost
         link.send(orders.Task(self._id, product.matrix.id, product.operation, work, operand))
 
-    def _withdraw(self, member: Member, pieces: tuple[int, ...]) -> None:
+    def _withdraw(self, worker: Participant, pieces: tuple[int, ...]) -> None:
         now = time.monotonic()
-        for piece in pieces:
-            if (sent_at := member.pending.pop(piece, None)) is not None:
-                self._span(member, piece, max(sent_at, member.answered_at), now, answered=False)
-        member.link.send(orders.Cancel(self._id, pieces))
-
-    def _decode(self, decode: events.Decode) -> None:
-        began = time.monotonic()
-        answers = [self._answers[decode.piece, slot] for slot in decode.workers]
-        with np.errstate(all="ignore"):  # a faulty worker may send anything
-            self._product.decode(
-                decode.rows, self.decoder(decode.workers), [answer.values for answer in answers]
-            )
-        self.used += answers
-        self._decoding_s += time.monotonic() - began
+        for sent in map(worker.sent.__getitem__, pieces):
+            self._span(worker, sent, max(sent.at, worker.answered_at), now, answered=False)
+        worker.link.send(orders.Cancel(self._id, pieces))
 
     def _learn(self) -> None:
-        profile, members = self._profile, self._everyone.values()
-        timed = [member for member in members if member.effort.bytes and member.effort.seconds]
+        profile, workers = self._profile, self._participants.values()
+        timed = [worker for worker in workers if worker.effort.bytes and worker.effort.seconds]
         if self._crowding() == 1:
             profile.learn_latency([m.latency_s for m in timed if m.latency_s is not None])
         product = self._product
@@ -261,18 +255,19 @@ class Driver:
             profile.learn_cost(
                 [m.effort.seconds * m.link.speed.value / m.effort.bytes for m in timed]
             )
-        for member in timed:
-            member.link.speed.record(member.effort.bytes * profile.cost, member.effort.seconds)
+        for worker in timed:
+            worker.link.speed.record(worker.effort.bytes * profile.cost, worker.effort.seconds)
 
-    def _span(self, member: Member, piece: int, start: float, end: float, answered: bool) -> None:
-        moved = piece not in member.planned
+    def _span(
+        self, worker: Participant, sent: Sent, start: float, end: float, answered: bool
+    ) -> None:
         times = max(0.0, start - self._started_at), end - self._started_at
         self.trace.spans.append(
-            Span(member.link.name, *times, member.sent[piece].rows, moved, answered)
+            Span(worker.link.name, *times, sent.work.rows, sent.moved, answered)
         )
 
-    def _mark(self, member: Member, kind: Trouble) -> None:
-        self.trace.marks.append(Mark(member.link.name, time.monotonic() - self._started_at, kind))
+    def _mark(self, worker: Participant, kind: Trouble) -> None:
+        self.trace.marks.append(Mark(worker.link.name, time.monotonic() - self._started_at, kind))
 
 
 def _wire_seconds(array: Array) -> float:

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from csec.common.arrays import Array
 from csec.schedule import Schedule
 from master_service import metrics
@@ -17,10 +19,10 @@ from master_service.cluster.roster import Roster
 from master_service.products.arithmetic import Product, product_of
 from master_service.products.audit import audit
 from master_service.products.driver import Driver
-from master_service.products.lore import Lore
-from master_service.products.member import Effort
-from master_service.products.shortage import Shortage
+from master_service.products.experience import Experience
+from master_service.products.participant import AnsweredChunk, Effort
 from master_service.products.trace import Timeline
+from master_service.products.waiting import WorkerWait
 from master_service.storage.matrix import StoredMatrix
 
 log = logging.getLogger(__name__)
@@ -42,7 +44,7 @@ class Multiplier:
         self._placement = placement
         self._step_ids = itertools.count(1)
         self._drivers: dict[int, Driver] = {}
-        self._lore: WeakKeyDictionary[StoredMatrix, Lore] = WeakKeyDictionary()
+        self._experience: WeakKeyDictionary[StoredMatrix, Experience] = WeakKeyDictionary()
         self._worked_at = -1.0
         self.timeline = Timeline()
 
@@ -66,8 +68,12 @@ class Multiplier:
         longest = max(matrix.dimensions.rows, matrix.dimensions.columns)
         large = longest * operand[:1].nbytes > _LARGE_BYTES if operand.ndim else False
         product = await _call(large, lambda: product_of(matrix, operand, transpose))
-        lore = self._lore.get(matrix) or self._lore.setdefault(matrix, Lore())
-        driver = await self._step(product, schedule, lore, on_waiting)
+        experience = self._experience.get(matrix) or self._experience.setdefault(
+            matrix, Experience()
+        )
+        driver = await self._step(product, schedule, experience, on_waiting)
+        with metrics.DECODING_SECONDS.time():
+            await _call(large, lambda: _decode(product, driver.answered_chunks))
         if driver.left_over:
             metrics.LOCAL_STEPS.inc()
             for rows in _merged(driver.left_over):
@@ -75,16 +81,16 @@ class Multiplier:
 
         with metrics.CHECKING_SECONDS.time():
             discrepancy = await _call(large, product.discrepancy)
-        if discrepancy > lore.slack.get(product.operation, 1):
-            await self._put_right(product, driver, lore, discrepancy)
+        if discrepancy > experience.slack.get(product.operation, 1):
+            await self._put_right(product, driver, experience, discrepancy)
         return await _call(large, product.result)
 
     def answered(self, link: Link, step: int, piece: int, effort: Effort, values: Array) -> None:
         self._count(link, effort)
         metrics.ANSWER_BYTES.inc(values.nbytes)
         if driver := self._drivers.get(step):
-            driver.answered(link, piece, effort, values)
             self._roster.computing(link)
+            driver.answered(link, piece, effort, values)
         else:
             self._wasted(link, effort)
 
@@ -101,24 +107,21 @@ class Multiplier:
         self,
         product: Product,
         schedule: Schedule,
-        lore: Lore,
+        experience: Experience,
         on_waiting: Callable[[str | None], None],
     ) -> Driver:
         step, matrix = next(self._step_ids), product.matrix
-        driver = Driver(step, product, schedule, lore, self._roster, self._crowding)
+        driver = Driver(step, product, schedule, experience, self._roster, self._crowding)
 
-        def sync() -> None:
-            driver.sync(self._placement.holders(matrix))
-
-        shortage = Shortage(self._placement, matrix, schedule.timeout, on_waiting, driver.ended)
+        wait = WorkerWait(self._placement, matrix, schedule.timeout, on_waiting, driver.ended)
         self._drivers[step] = driver
-        self._roster.listeners.add(sync)
+        self._roster.listeners.add(driver)
         try:
-            sync()
+            driver.start_if_possible()
             await driver.ended
         finally:
-            self._roster.listeners.remove(sync)
-            shortage.close()
+            self._roster.listeners.remove(driver)
+            wait.close()
             driver.close()
             del self._drivers[step]
             self._worked_at = time.monotonic()
@@ -127,24 +130,24 @@ class Multiplier:
         return driver
 
     async def _put_right(
-        self, product: Product, driver: Driver, lore: Lore, discrepancy: float
+        self, product: Product, driver: Driver, experience: Experience, discrepancy: float
     ) -> None:
         matrix = product.matrix
-        culprits = await asyncio.to_thread(audit, product, driver.used, driver.decoder)
+        culprits = await asyncio.to_thread(audit, product, driver.answered_chunks)
         if not culprits and discrepancy < _MOST_SLACK:
             log.info("rounding in %r is %.3g times the usual bound", matrix.name, discrepancy)
-            lore.slack[product.operation] = 2 * discrepancy
+            experience.slack[product.operation] = 2 * discrepancy
             metrics.LOCAL_STEPS.inc()
             return
         metrics.FAILED_CHECKS.inc()
         if not culprits:
             log.warning("a product with %r is redone, though no worker was wrong", matrix.name)
-        for member in culprits:
+        for answer in culprits:
             log.error(
                 "worker %s answered wrongly for %r: the product is redone, and its shard rebuilt",
-                *(member.link.name, matrix.name),
+                *(answer.link.name, matrix.name),
             )
-            self._placement.rebuild(member.link, matrix, member.holding)
+            self._placement.rebuild(answer.link, matrix, answer.holding)
 
     def _crowding(self) -> int:
         return max(1, sum(driver.started for driver in self._drivers.values()))
@@ -157,6 +160,12 @@ class Multiplier:
         metrics.WASTED_SECONDS.inc(effort.seconds)
         link.speed.record(effort.bytes * link.latest_cost, effort.seconds)
         self._roster.computing(link)
+
+
+def _decode(product: Product, chunks: list[AnsweredChunk]) -> None:
+    with np.errstate(all="ignore"):  # a faulty worker may send anything
+        for rows, decoder, answers in chunks:
+            product.decode(rows, decoder, [answer.values for answer in answers])
 
 
 async def _call(in_thread: bool, function: Callable[[], T]) -> T:

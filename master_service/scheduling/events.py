@@ -1,6 +1,6 @@
 """What a step is told, and what it asks for in return.
 
-Workers are identified by the slot of their shard, and times are in seconds on any steady clock.
+Workers are identified by numbers, and times are in seconds on any steady clock.
 """
 
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class Lost:
 
 @dataclass(frozen=True, slots=True)
 class Joined:
-    """A worker became available, or one that was cut off answered a probe."""
+    """A worker became available."""
 
     worker: int
     speed: float
@@ -47,11 +47,18 @@ class Joined:
 
 
 @dataclass(frozen=True, slots=True)
+class Recovered:
+    """A worker was taken out of the stragglers, because it answered a piece or a probe."""
+
+    worker: int
+
+
+@dataclass(frozen=True, slots=True)
 class Woken:
     """The time asked for with `WakeAt` has come. Extra ones do no harm."""
 
 
-Event: TypeAlias = Started | Answered | Lost | Joined | Woken
+Event: TypeAlias = Started | Answered | Lost | Joined | Recovered | Woken
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +95,7 @@ class ComputeHere:
 
 @dataclass(frozen=True, slots=True)
 class CutOff:
-    """The step no longer counts on a worker. Probe it, and plan around it until it replies."""
+    """The step has added a worker to the stragglers. Probe it, so that it can recover."""
 
     worker: int
 

@@ -53,7 +53,6 @@ class Lane:
     """Seconds a row."""
     jitter_s: float
     """Added to each deadline."""
-    cut_off: bool = False
     queue: list[Piece] = field(default_factory=list)
     """The first is being computed."""
     rows_queued: int = 0
@@ -62,11 +61,17 @@ class Lane:
     deadline: float = math.inf
     """For everything in the queue. The adaptive policy has one for each piece instead."""
 
+    @property
+    def relied_on(self) -> bool:
+        """Whether the step is counting on any of its answers."""
+        return any(self.worker in piece.relied_on for piece in self.queue)
+
     def learn(self, rows: int, seconds: float, now: float) -> None:
         """Take the pace from an answer that has just come, which the worker timed at `seconds`."""
         # A worker that takes turns among steps is slower for each than its own timing says.
         seconds = max(seconds, now - self.since - JITTER_SECONDS)
-        # The old pace counts as a short piece, so that a shorter one cannot mislead.
+        # The timing of a very short piece is mostly noise. So it is averaged with the old pace,
+        # which is given the weight of JITTER_SECONDS of computing.
         self.pace = (seconds + JITTER_SECONDS) / (rows + JITTER_SECONDS / self.pace)
         self.since = now
 
@@ -78,9 +83,12 @@ class Lane:
         return max(0.0, now - self.since - self.duration(self.queue[0].chunk))
 
     def finish(self, now: float) -> float:
-        """When the queue is expected to be done. What is late is expected to be thrice as late.
+        """When the queue is expected to be done.
 
-        Less leaves idle workers waiting on a frozen one. More has them repeat a healthy one's work.
+        A piece that is overdue may be about to arrive, or its worker may have frozen, and the
+        longer the wait the likelier the second. So a lane that is t seconds overdue is expected
+        to finish 3 t seconds later than planned. With a smaller factor, idle workers wait too long
+        before they take over from a frozen one. With a larger, they repeat a healthy one's work.
         """
         if not self.queue:
             return now
@@ -132,11 +140,11 @@ class Outbox:
         self._sends: dict[Lane, set[Piece]] = {}
         self._cancels: dict[Lane, list[int]] = {}
 
-    def assign(self, lane: Lane, piece: Piece, position: int) -> None:
+    def assign(self, lane: Lane, piece: Piece, position: int, relied_on: bool) -> None:
         lane.queue.insert(position, piece)
         lane.rows_queued += len(piece.work.rows)
         piece.pending.add(lane.worker)
-        if not lane.cut_off:
+        if relied_on:
             piece.relied_on.add(lane.worker)
         self._sends.setdefault(lane, set()).add(piece)
 

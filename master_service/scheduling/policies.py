@@ -53,7 +53,7 @@ def lay_out(schedule: Schedule, workload: Workload, speeds: Mapping[int, float])
 
 
 def _fixed(schedule: Schedule, workload: Workload, speeds: Mapping[int, float]) -> Layout:
-    workers = sorted(speeds)  # identity shards come first, as `uncoded` needs
+    workers = list(speeds)  # in the order of their slots: identity shards first, as `uncoded` needs
     policy, stragglers = schedule.policy, schedule.stragglers
     if workload.grouped:  # spare members cannot stand in for others, so plan for none
         stragglers = 0

@@ -9,7 +9,7 @@ The adaptive policy adds one move: an idle worker takes over what is expected to
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from csec.schedule import Schedule
 from master_service.scheduling import events
@@ -36,6 +36,12 @@ _WATCHES_PER_STEP = 100
 # A new group delays its members' other pieces, so regrouping for speed could go on forever.
 _MOST_ATTEMPTS = 6
 
+Decodable = Callable[[tuple[int, ...], int | None], bool]
+"""Says whether L or more workers, in ascending order, are well enough conditioned to be decoded.
+
+It is given the piece that they have answered, or None for workers that have yet to be asked.
+"""
+
 
 class Step:
     """Feed it events with `handle`, and carry out what it returns, until it is `done`."""
@@ -46,27 +52,26 @@ class Step:
         workload: Workload,
         speeds: Mapping[int, float],
         *,
-        doubtful: Collection[int] = (),
-        decodable: Callable[[tuple[int, ...]], bool] = lambda workers: True,
+        stragglers: set[int] | None = None,
+        decodable: Decodable = lambda workers, piece: True,
     ) -> None:
         """Plan for at least L workers, whose `speeds` are in shards a second.
 
-        Those `doubtful` were cut off earlier, and get work only if nobody else can do it.
-        `decodable` says whether some workers' answers, L or more in ascending order, are well
-        enough conditioned to be decoded.
+        `stragglers` is the one record of who is not trusted, which all steps share. Those in it
+        get work only if nobody else can do it. A step adds whoever it cuts off. Only the host
+        takes a worker out again, and it then sends `Recovered`.
         """
         self._schedule = schedule
         self._adaptive = schedule.policy == "adaptive"
         self._workload = workload
         self._decodable = decodable
+        self._stragglers = set() if stragglers is None else stragglers
 
-        trusted = {worker: speed for worker, speed in speeds.items() if worker not in doubtful}
+        trusted = {worker: speed for worker, speed in speeds.items() if self._trusts(worker)}
         if len(trusted) < workload.threshold:
             trusted = dict(speeds)
         self._layout = lay_out(schedule, workload, trusted)
         self._lanes = {worker: self._lane(worker, speed) for worker, speed in speeds.items()}
-        for worker in speeds.keys() - trusted.keys():
-            self._lanes[worker].cut_off = True
         self._chunks = [Chunk(rows, workload.threshold) for rows in self._layout.chunks]
         self._shortest = min(self._chunks, key=lambda chunk: len(chunk.rows))
         self._open = set(self._chunks)
@@ -84,6 +89,11 @@ class Step:
     def done(self) -> bool:
         return not self._open
 
+    def pending(self, worker: int) -> tuple[int, ...]:
+        """Return the pieces that a worker was sent, and that are neither answered nor cancelled."""
+        lane = self._lanes.get(worker)
+        return tuple(piece.work.piece for piece in lane.queue) if lane else ()
+
     def handle(self, event: Event, now: float) -> list[Instruction]:
         """Take one event, which happened at `now`."""
         match event:
@@ -95,6 +105,8 @@ class Step:
                 self._lost(event.worker, now)
             case events.Joined():
                 self._joined(event, now)
+            case events.Recovered():
+                self._recovered(event.worker, now)
         if self._open and now >= self._review_at:
             self._review(now)
 
@@ -115,7 +127,7 @@ class Step:
                 members[index].append(worker)
         for chunk, workers in zip(self._chunks, members, strict=True):
             group = tuple(sorted(workers)) if self._workload.grouped else None
-            if group is None or self._decodable(group):
+            if group is None or self._decodable(group, None):
                 self._attempt(chunk, group)
             else:
                 self._mark_short(chunk, now)
@@ -125,7 +137,7 @@ class Step:
             lane.since = now + self._workload.latency_s + turn * self._workload.worker_cost_s
             for index in self._layout.queues[lane.worker]:
                 for piece in self._chunks[index].pieces:
-                    self._outbox.assign(lane, piece, len(lane.queue))
+                    self._outbox.assign(lane, piece, len(lane.queue), relied_on=True)
         self.predicted_s = max(lane.finish(now) for lane in lanes) - now
         for lane in lanes:
             lane.deadline = self._allow(lane, now, self.predicted_s)
@@ -138,8 +150,6 @@ class Step:
         if answer.worker in piece.pending:
             strike(lane, piece)
         lane.learn(len(piece.work.rows), answer.seconds, now)
-        if lane.cut_off:
-            self._trust(lane, now)
         if self._adaptive:  # it may be idle now, or a quicker pace may bring its deadline nearer
             self._review_by(self._deadline(lane) if lane.queue else now)
 
@@ -150,7 +160,7 @@ class Step:
         if len(piece.answered) < chunk.needed:
             return
         workers = tuple(sorted(piece.answered))
-        if self._decodable(workers):
+        if self._decodable(workers, answer.piece):
             self._close(chunk, events.Decode(answer.piece, chunk.rows, workers), now)
         else:
             chunk.needed += 1
@@ -167,9 +177,18 @@ class Step:
         self._review_by(now)
 
     def _joined(self, joined: events.Joined, now: float) -> None:
-        lane = self._lanes.setdefault(joined.worker, self._lane(joined.worker, joined.speed))
-        if lane.cut_off:
-            self._trust(lane, now)
+        self._lanes.setdefault(joined.worker, self._lane(joined.worker, joined.speed))
+        self._review_by(now)
+
+    def _recovered(self, worker: int, now: float) -> None:
+        """Count again on a worker that was cut off, for whatever nobody has taken from it."""
+        if (lane := self._lanes.get(worker)) is None:
+            return
+        lane.since = max(lane.since, now)
+        lane.deadline = self._allow(lane, now, lane.finish(now) - now)
+        for piece in lane.queue:
+            if piece.chunk.shortfall() > 0:
+                piece.relied_on.add(worker)
         self._review_by(now)
 
     # Looking over the lanes
@@ -193,10 +212,11 @@ class Step:
         self._review_at = min(self._review_at, max(time, soonest))
 
     def _deadline(self, lane: Lane) -> float:
-        if lane.cut_off or not lane.queue:
+        if not lane.relied_on:
             return math.inf
         if self._adaptive:
-            # If a task and an answer have crossed, it is on another piece, which may be longer.
+            # A task that reorders the queue may arrive after the worker has begun its next piece.
+            # It is then on another piece than the first, so allow at least an average one.
             rows = max(len(lane.queue[0].work.rows), self._workload.rows / len(self._chunks))
             return self._allow(lane, lane.since, lane.pace * rows)
         return lane.deadline
@@ -205,23 +225,15 @@ class Step:
         return start + self._schedule.deadline * max(predicted_s, 1e-9) + lane.jitter_s
 
     def _cut_off(self, lane: Lane, now: float) -> None:
-        lane.cut_off = True
-        # So that even a worker whose answers never count is given enough time at last.
+        self._stragglers.add(lane.worker)
+        # A worker that is much slower than was thought would be cut off again and again before
+        # it could answer. Doubling its allowance each time lets it finish at last.
         lane.pace *= 2
         lane.jitter_s *= 2
         for piece in lane.queue:
             piece.relied_on.discard(lane.worker)
             self._mark_short(piece.chunk, now)
         self._instructions.append(events.CutOff(lane.worker))
-
-    def _trust(self, lane: Lane, now: float) -> None:
-        """Count again on a worker that was cut off, for whatever nobody has taken from it."""
-        lane.cut_off, lane.since = False, now
-        lane.deadline = self._allow(lane, now, lane.finish(now) - now)
-        for piece in lane.queue:
-            if piece.chunk.shortfall() > 0:
-                piece.relied_on.add(lane.worker)
-        self._review_by(now)
 
     # Repairing short chunks
 
@@ -267,7 +279,7 @@ class Step:
         elif len(lanes) >= self._workload.threshold:
             self._close(chunk, events.ComputeHere(chunk.rows), now)
         elif not chunk.pieces:
-            lanes += [lane for lane in self._lanes.values() if lane.cut_off]
+            lanes += [lane for lane in self._lanes.values() if not self._trusts(lane.worker)]
             if group := self._first_group(lanes):
                 self._give_group(group, chunk, now)
 
@@ -276,14 +288,14 @@ class Step:
         size, rest = self._workload.threshold, iter(lanes)
         group = list(itertools.islice(rest, size))
         while len(group) == size:
-            if self._decodable(tuple(sorted(lane.worker for lane in group))):
+            if self._decodable(tuple(sorted(lane.worker for lane in group)), None):
                 return group
             group = [*group[1:], *itertools.islice(rest, 1)]
         return []
 
     def _rank(self, chunk: Chunk, now: float) -> Ranking:
         """Order the lanes not cut off by when they would be done with one more such chunk."""
-        trusted = (lane for lane in self._lanes.values() if not lane.cut_off)
+        trusted = (lane for lane in self._lanes.values() if self._trusts(lane.worker))
         return Ranking(trusted, lambda lane: self._if_given(lane, chunk, now))
 
     def _if_given(self, lane: Lane, chunk: Chunk, now: float) -> float:
@@ -294,7 +306,7 @@ class Step:
 
     def _take_over(self, now: float) -> bool:
         """Relieve the lanes that will finish last. Return whether any lane is left idle."""
-        trusted = [lane for lane in self._lanes.values() if not lane.cut_off]
+        trusted = [lane for lane in self._lanes.values() if self._trusts(lane.worker)]
         idle = IdleLanes(trusted)
         if not idle.quickest():
             return False
@@ -312,7 +324,8 @@ class Step:
     def _relieve(self, lane: Lane, others: IdleLanes | Ranking, now: float) -> bool:
         """Hand one of a lane's pieces to others, if they would finish it sooner."""
         started = len(lane.queue) == 1
-        # Moving a piece wastes only a message. Computing one twice must gain more than noise.
+        # Moving a piece that has not been started wastes only a message. One that has been started
+        # is computed twice, and a new group wastes more, so those must gain more than noise.
         margin = JITTER_SECONDS if started or self._workload.grouped else 0.0
         to_beat = lane.finish(now) - margin - self._workload.answer_cost_s
         for piece in lane.queue if started else lane.queue[:0:-1]:
@@ -340,7 +353,7 @@ class Step:
         superseded = len(piece.answered) + len(piece.relied_on) < piece.chunk.needed
         if superseded or piece.chunk.attempts >= _MOST_ATTEMPTS:
             return []
-        return self._first_group(o for o in others if o is not lane and not o.cut_off)
+        return self._first_group(o for o in others if o is not lane and self._trusts(o.worker))
 
     # Moving pieces
 
@@ -355,7 +368,7 @@ class Step:
         """Put a piece next in line: few can do it, whereas others can take the lane's own."""
         if not lane.queue:
             lane.since = now + self._workload.latency_s
-        self._outbox.assign(lane, piece, position=1)
+        self._outbox.assign(lane, piece, position=1, relied_on=self._trusts(lane.worker))
         lane.deadline = self._allow(lane, now, lane.finish(now) - now)
 
     def _give_group(self, lanes: list[Lane], chunk: Chunk, now: float) -> None:
@@ -386,6 +399,9 @@ class Step:
         self._instructions.append(instruction)
         for piece in list(chunk.pieces):
             self._abandon(piece, now)
+
+    def _trusts(self, worker: int) -> bool:
+        return worker not in self._stragglers
 
     def _lane(self, worker: int, speed: float) -> Lane:
         jitter_s = JITTER_SECONDS if self._adaptive else _FIXED_JITTER_SECONDS

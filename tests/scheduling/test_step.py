@@ -11,17 +11,21 @@ from master_service.scheduling.step import Step
 ROWS = 60
 
 
-def play(script, policy, *, workers, threshold, grouped=False, **options):
+def play(script, policy, *, workers, threshold, grouped=False, stragglers=(), **options):
     """Hold a step to its script. Every worker does a shard a second, and times its pieces so."""
     # Answers are dear here, which keeps the adaptive policy's pieces few.
     workload = Workload(ROWS, threshold, grouped, latency_s=0, answer_cost_s=0.03)
     speeds = dict.fromkeys(range(workers), 1.0)
-    step = Step(Schedule(policy), workload, speeds, **options)
+    stragglers = set(stragglers)
+    step = Step(Schedule(policy), workload, speeds, stragglers=stragglers, **options)
     seconds = {}
     for line in script.strip().splitlines():
         time, told, expected = re.fullmatch(r"\s*(\S+) ([^:]+)(?:: (.*))?", line).groups("")
         assert not step.done
-        asked = step.handle(parse(told, seconds), float(time))
+        event = parse(told, seconds)
+        if isinstance(event, events.Recovered):
+            stragglers.remove(event.worker)
+        asked = step.handle(event, float(time))
         for send in (each for each in asked if isinstance(each, events.Send)):
             seconds |= {work.piece: len(work.rows) / ROWS for work in send.work}
         shown = (each for each in asked if not isinstance(each, events.WakeAt))
@@ -41,6 +45,8 @@ def parse(told, seconds):
             return events.Lost(int(worker[1:]))
         case [worker, "joins"]:
             return events.Joined(int(worker[1:]), 1.0)
+        case [worker, "recovers"]:
+            return events.Recovered(int(worker[1:]))
     raise ValueError(told)
 
 
@@ -84,7 +90,7 @@ def test_a_worker_that_answers_its_probe_gets_a_new_deadline():
         0.0 start: send w0 p0, send w1 p0
         1.0 w0 answers p0
         3.1 wake: cut off w1
-        3.2 w1 joins
+        3.2 w1 recovers
         4.0 wake
         5.0 w1 answers p0: decode p0 from w0 w1
     """
@@ -113,14 +119,14 @@ def test_an_idle_worker_takes_over_from_one_that_is_late():
     play(script, "adaptive", workers=2, threshold=1)
 
 
-def test_a_doubtful_worker_is_planned_around_until_it_is_needed():
+def test_a_straggler_is_planned_around_until_it_is_needed():
     script = """
         0.0 start: send w1 p0, send w2 p0
         0.2 w1 is lost: send w0 p0
         1.0 w2 answers p0
         1.2 w0 answers p0: decode p0 from w0 w2
     """
-    play(script, "mds", workers=3, threshold=2, doubtful={0})
+    play(script, "mds", workers=3, threshold=2, stragglers={0})
 
 
 def test_ill_conditioned_answers_get_one_more():
@@ -130,7 +136,7 @@ def test_ill_conditioned_answers_get_one_more():
         1.1 w1 answers p0: send w2 p0
         2.1 w2 answers p0: decode p0 from w0 w1 w2
     """
-    play(script, "uncoded", workers=3, threshold=2, decodable=lambda workers: len(workers) > 2)
+    play(script, "uncoded", workers=3, threshold=2, decodable=lambda workers, _: len(workers) > 2)
 
 
 def test_with_no_more_to_be_had_the_master_computes_the_rows():
@@ -139,7 +145,7 @@ def test_with_no_more_to_be_had_the_master_computes_the_rows():
         1.0 w0 answers p0
         1.1 w1 answers p0: compute rows 0-60 here
     """
-    play(script, "uncoded", workers=2, threshold=2, decodable=lambda workers: False)
+    play(script, "uncoded", workers=2, threshold=2, decodable=lambda *_: False)
 
 
 def test_a_group_that_loses_a_member_starts_again():

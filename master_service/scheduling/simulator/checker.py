@@ -53,6 +53,8 @@ class Checker:
             case events.Joined(worker):
                 self._owed.setdefault(worker, set())
                 self._changes += 1
+            case events.Recovered():
+                self._changes += 1
         for instruction in instructions:
             self._check_instruction(now, instruction)
 

@@ -59,7 +59,7 @@ class Cluster:
         ]
         self._profile = Profile(latency_s=2 * (setting.delay_s + setting.message_s))
         self._present = set(slots)
-        self._doubtful: set[int] = set()
+        self._stragglers: set[int] = set()
         self._asked_at = [0.0 for _ in slots]
         self._busy_until = 0.0
 
@@ -115,6 +115,7 @@ class Cluster:
 
     def answered(self, worker: int, task: Task) -> None:
         self._speeds[worker].record(task.done, task.seconds)
+        self._computing(worker)
         if self._running and task.step == self._number:
             latency = self.clock.now - self._first_sent[worker] - task.seconds
             self._latencies.setdefault(worker, latency)
@@ -125,8 +126,7 @@ class Cluster:
 
     def probed(self, worker: int, work: float, seconds: float) -> None:
         self._speeds[worker].record(work, seconds)
-        if worker in self._doubtful and worker in self._present:
-            self.joined(worker)
+        self._computing(worker)
 
     def lost(self, worker: int) -> None:
         self._present.discard(worker)
@@ -134,8 +134,13 @@ class Cluster:
 
     def joined(self, worker: int) -> None:
         self._present.add(worker)
-        self._doubtful.discard(worker)
+        self._computing(worker)
         self._feed(events.Joined(worker, self._speeds[worker].value))
+
+    def _computing(self, worker: int) -> None:
+        if worker in self._stragglers:
+            self._stragglers.remove(worker)
+            self._feed(events.Recovered(worker))
 
     # Driving the step
 
@@ -158,7 +163,11 @@ class Cluster:
             cost_s,
         )
         step = self._machine(
-            setting.schedule, workload, speeds, doubtful=self._doubtful, decodable=self._decodable
+            setting.schedule,
+            workload,
+            speeds,
+            stragglers=self._stragglers,
+            decodable=lambda workers, _: self._decodable(workers),
         )
         running = self._running = step, Checker(setting, speeds, self._decodable, self.clock.now)
         self._feed(events.Started())
@@ -196,7 +205,6 @@ class Cluster:
                 self._post(slot, partial(self._workers[slot].cancel, self._number, pieces))
             case events.CutOff(slot):
                 self._report.cut_offs += 1
-                self._doubtful.add(slot)
                 self._post(slot, self._workers[slot].probe)
             case events.WakeAt(moment):
                 self._wake_at = moment

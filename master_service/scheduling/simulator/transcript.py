@@ -15,6 +15,8 @@ def describe(item: Event | Instruction) -> str:
             return f"w{worker} is lost"
         case events.Joined(worker):
             return f"w{worker} joins"
+        case events.Recovered(worker):
+            return f"w{worker} recovers"
         case events.Send(worker, work):
             return f"send w{worker} {_named('p', (each.piece for each in work))}"
         case events.Cancel(worker, pieces):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from csec.coding.decode import Decoder
 from csec.common.arrays import Array
 from master_service.cluster.link import Holding, Link
 from master_service.scheduling.events import Work
@@ -15,25 +16,37 @@ class Effort(NamedTuple):
     seconds: float = 0.0
 
 
-@dataclass(eq=False)
-class Member:
-    link: Link
+class Sent(NamedTuple):
+    work: Work
     holding: Holding
-    sent: dict[int, Work] = field(default_factory=dict)
+    """The shard that the worker had when it was asked."""
+    at: float
+    moved: bool
+    """Whether it was given after the first plan, in another worker's place."""
+
+
+@dataclass(eq=False)
+class Participant:
+    link: Link
+    holding: Holding | None = None
+    """None once it is lost to the step."""
+    sent: dict[int, Sent] = field(default_factory=dict)
     """Every piece that it was ever sent, which are the only ones that it may answer."""
-    pending: dict[int, float] = field(default_factory=dict)
-    """When each piece was sent that is neither answered nor withdrawn."""
-    planned: set[int] = field(default_factory=set)
-    """The pieces that came with the first plan."""
-    doubted: bool = False
-    """Whether the step has it as cut off."""
     answered_at: float = 0.0
     latency_s: float | None = None
     effort: Effort = field(default_factory=Effort)
 
 
 class Answer(NamedTuple):
-    member: Member
-    work: Work
+    link: Link
+    holding: Holding
     values: Array
     seconds: float
+
+
+class AnsweredChunk(NamedTuple):
+    """Rows of a shard, with enough answers to decode them, in the decoder's order."""
+
+    rows: range
+    decoder: Decoder
+    answers: list[Answer]

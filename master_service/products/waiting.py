@@ -13,7 +13,7 @@ _LOOK_SECONDS = 0.25
 _DOUBT_SECONDS = 2.0
 
 
-class Shortage:
+class WorkerWait:
     """A timer that runs while fewer than L workers can be counted on."""
 
     def __init__(
