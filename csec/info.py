@@ -21,16 +21,26 @@ class MatrixInfo:
     threshold: int
     transpose: Literal["copy", "shared"]
     stored_bytes: int
+    """On the master's disk, where an attached matrix or a kernel takes next to nothing."""
     shards_ready: int
-    """Workers that hold a shard and can be given work."""
+    """Workers that hold a shard and can be given work, in the band that has fewest."""
     shards_pending: int
-    """Responsive workers that are still fetching a shard."""
+    """Shards on their way to workers that are making progress."""
     problem: str
     """Why some workers are getting no shard, if so."""
+    bands: int = 1
+    spare: int | None = None
+    """The holders that each band is to have beyond the threshold. None: every worker with room."""
+    matrix_bytes: int = 0
+    """The size of its entries, wherever they are."""
+    source: str = ""
+    """The attached place or the kernel that its rows come from. Empty for an upload."""
+    placed: float = 1.0
+    """The fraction of its shards' bytes that has reached the workers."""
 
     @property
     def margin(self) -> int:
-        """How many more workers can be lost before work stops. Negative once it has."""
+        """How many workers, whichever they are, can go before work waits. Negative once it does."""
         return self.shards_ready - self.threshold
 
 

@@ -7,6 +7,7 @@ MATRIX_BYTES = 2**44
 TENSOR_BYTES = 2**32
 """One operand, result or uploaded block, and one stripe of a matrix: 4 GiB."""
 THRESHOLD = 1024
+BANDS = 4096
 MATRICES = 10_000
 WORKERS = 4096
 NAME_LENGTH = 200

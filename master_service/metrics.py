@@ -15,6 +15,8 @@ WASTED_SECONDS = Counter("csec_wasted_work_seconds", "The part of that time whic
 FAILED_CHECKS = Counter("csec_failed_checks", "Products that failed their check and were redone")
 LOCAL_STEPS = Counter("csec_local_steps", "Steps in which rounding made the master compute rows")
 
+SOURCE_BYTES = Counter("csec_source_read_bytes", "Bytes of matrices that the master itself read")
+
 _MOVED = Counter("csec_moved_bytes", "Bytes of arrays sent or received", ["kind"])
 UPLOAD_BYTES = _MOVED.labels("upload")
 SHARD_BYTES = _MOVED.labels("shard")

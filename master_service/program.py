@@ -2,10 +2,14 @@
 
 import asyncio
 import ctypes
+import gc
 import logging
 import resource
 import signal
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 import click
@@ -13,15 +17,19 @@ import uvloop
 
 from csec.host import files, machine, service
 from csec.host.service import flag
+from csec.sources import Places
 from csec.transport.channels import DEFAULT_ADDRESS, Credentials, read_token
 from master_service.api.access import Access
 from master_service.api.http import serve_http
 from master_service.api.server import serve_grpc
 from master_service.master import Master
+from master_service.threads import start_computing
 
 log = logging.getLogger(__name__)
 
 _UNWINDING_SECONDS = 1.0
+# For short work off the event loop. Enough that a few which wait for the disk hold up no others.
+_THREADS = 16
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"]})
@@ -34,6 +42,8 @@ _UNWINDING_SECONDS = 1.0
 @flag("--tls-key", metavar="FILE", help="The key of --tls-cert.")
 @flag("--tls-ca", metavar="FILE", help="Require peers' certificates, from this authority.")
 @flag("--insecure", is_flag=True, help="Listen beyond loopback with no token or certificates.")
+@service.source_flag
+@flag("--recover", is_flag=True, help="Take in stored matrices that the catalog does not name.")
 @service.logging_flags
 @click.version_option(package_name="csec")
 def command(
@@ -46,6 +56,8 @@ def command(
     tls_key: str | None,
     tls_ca: str | None,
     insecure: bool,
+    allow_source: tuple[str, ...],
+    recover: bool,
     log_format: str,
     log_level: str,
 ) -> None:
@@ -59,18 +71,22 @@ def command(
     credentials.check_key()
     _allow_many_files()
     _reuse_freed_memory()
-    # The master's own arithmetic is small, and BLAS threads would spin between its calls.
-    machine.limit_blas_threads(1)
+    start_computing()
+    make_master = partial(Master, data_dir, Places(allow_source), recover)
     with files.lock_directory(data_dir, "master"):
-        uvloop.run(_serve(data_dir, access, listen, http))
+        uvloop.run(_serve(make_master, access, listen, http))
 
 
-async def _serve(data_dir: Path, access: Access, listen: str, http: str) -> None:
+async def _serve(make_master: Callable[[], Master], access: Access, listen: str, http: str) -> None:
     told_to_stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, told_to_stop.set)
 
-    master = Master(data_dir)
+    threads = ThreadPoolExecutor(_THREADS, "work", initializer=start_computing)
+    asyncio.get_running_loop().set_default_executor(threads)
+    master = make_master()
+    # What exists now lasts as long as the process, and a full collection need not walk it again.
+    gc.freeze()
     async with AsyncExitStack() as servers:
         try:
             server, listen = await serve_grpc(master, access, listen)

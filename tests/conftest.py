@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.rig import Rig
+from tests.repairs import unasked_repairs_fail  # noqa: F401
 
 # Seeded, and with no clock in the verdict.
 settings.register_profile(

@@ -4,13 +4,14 @@ import threading
 import time
 from collections import deque
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from csec.common.arrays import Array, Block, is_dense
-from worker_service import kernels
+from csec.transport.effort import Effort
+from worker_service.arithmetic import Arithmetic, bytes_in, sum_type
 from worker_service.shards import ShardStore
 from worker_service.throttle import Throttle
 
@@ -21,16 +22,8 @@ _THROTTLED_SLICE_SECONDS = 0.01
 _PROBE_BYTES = 4 << 20
 
 
-class Effort(NamedTuple):
-    bytes: int
-    seconds: float
-
-
-_NO_EFFORT = Effort(0, 0.0)
-
-
 @dataclass(eq=False)
-class Piece:
+class QueuedPiece:
     """Rows of a shard to be multiplied and answered together."""
 
     step: int
@@ -40,37 +33,44 @@ class Piece:
     operand: Array
     summed: bool
     """Whether the product is shard[rows]ᵀ · operand, not shard[rows] · operand."""
+    pattern: bool = False
+    """Whether to take every entry that is not zero for 1."""
     result: Array | None = None
+    started: bool = False
     rows_done: int = 0
-    effort: Effort = _NO_EFFORT
+    effort: Effort = field(default_factory=Effort)
     cancelled: bool = False
 
 
-class Listener(Protocol):
+class ResultListener(Protocol):
     """Where the compute loop's results go. Called on the compute thread, and must not block."""
 
-    def answered(self, piece: Piece, result: Array) -> None: ...
+    def answered(self, piece: QueuedPiece, result: Array) -> None: ...
     def abandoned(self, effort: Effort) -> None: ...
     def probed(self, effort: Effort) -> None: ...
+    def out_of_memory(self, step: int) -> None: ...
 
 
 class Computer:
     """A queue of pieces for each step. `run` computes them; the rest is for other threads."""
 
-    def __init__(self, store: ShardStore, throttle: Throttle | None, listener: Listener) -> None:
+    def __init__(
+        self, store: ShardStore, throttle: Throttle | None, threads: int, listener: ResultListener
+    ) -> None:
+        self._arithmetic = Arithmetic(threads)
         self._store = store
         self._throttle = throttle
         self._listener = listener
         self._changed = threading.Condition()
-        self._queues: dict[int, deque[Piece]] = {}  # by step, in the order of their turns
+        self._queues: dict[int, deque[QueuedPiece]] = {}  # by step, in the order of their turns
         self._probe_wanted = False
         self._stopped = False
 
-    def add(self, step: int, pieces: list[Piece]) -> None:
+    def add(self, step: int, pieces: list[QueuedPiece]) -> None:
         """Queue pieces ahead of those that the step has not started."""
         with self._changed:
             queue = self._queues.setdefault(step, deque())
-            started = [queue.popleft()] if queue and queue[0].result is not None else []
+            started = [queue.popleft()] if queue and queue[0].started else []
             queue.extendleft(reversed(started + pieces))
             self._changed.notify()
 
@@ -106,76 +106,83 @@ class Computer:
                         self._throttle.restart()
                     continue
                 if self._stopped:
+                    self._arithmetic.close()
                     return
                 probe, self._probe_wanted = self._probe_wanted, False
                 piece = self._next_turn()
             if piece:
                 self._advance(piece)
+            del piece  # or an idle worker would keep its last shard, even once that is dropped
             if probe:
-                self._listener.probed(measure(self._store, self._throttle))
+                self._listener.probed(self.measure())
 
-    def _next_turn(self) -> Piece | None:
+    def measure(self) -> Effort:
+        """Time one slice of a dense product, on a real shard if one is large enough."""
+        shards = (shard.rows for shard in self._store.all())
+        shard = next((s for s in shards if is_dense(s) and s.nbytes >= _PROBE_BYTES), None)
+        if shard is None:
+            shard = np.ones((_PROBE_BYTES // 1024, 128))
+        operand = np.ones((shard.shape[1], 1), shard.dtype)
+        piece = QueuedPiece(0, 0, shard, range(len(shard)), operand, summed=False)
+        if self._throttle:
+            self._throttle.restart()
+        self._compute_slice(piece)
+        return piece.effort
+
+    def _next_turn(self) -> QueuedPiece | None:
         if not self._queues:
             return None
         step = next(iter(self._queues))
         self._queues[step] = queue = self._queues.pop(step)
-        piece = queue[0]
-        if piece.result is None:
-            length = piece.shard.shape[1] if piece.summed else len(piece.rows)
-            allocate = np.zeros if piece.summed else np.empty
-            piece.result = allocate((length, piece.operand.shape[1]), piece.shard.dtype)
-        return piece
+        queue[0].started = True
+        return queue[0]
 
-    def _advance(self, piece: Piece) -> None:
-        assert piece.result is not None
-        if not piece.cancelled:
-            _compute_slice(piece, piece.result, self._throttle)
-            if piece.rows_done < len(piece.rows):
-                return
+    def _advance(self, piece: QueuedPiece) -> None:
+        answer = None
+        try:
+            if not piece.cancelled:
+                result = self._compute_slice(piece)
+                if piece.rows_done < len(piece.rows):
+                    return
+                answer = result.astype(piece.shard.dtype, copy=False)
+        except MemoryError:
+            self.finish([piece.step])
+            self._listener.out_of_memory(piece.step)
         with self._changed:
             queue = self._queues[piece.step]
             queue.remove(piece)
             if not queue:
                 del self._queues[piece.step]
-        if not piece.cancelled:
-            self._listener.answered(piece, piece.result)
+        if answer is not None and not piece.cancelled:
+            self._listener.answered(piece, answer)
         elif piece.rows_done:
             self._listener.abandoned(piece.effort)
 
+    def _compute_slice(self, piece: QueuedPiece) -> Array:
+        """Compute the next rows of a piece, and return its result so far."""
+        began, shard, throttle = time.perf_counter(), piece.shard, self._throttle
+        if piece.result is None and piece.summed:
+            piece.result = np.zeros((shard.shape[1], piece.operand.shape[1]), sum_type(shard))
+        elif piece.result is None:
+            piece.result = np.empty((len(piece.rows), piece.operand.shape[1]), shard.dtype)
+        budget: float = _SLICE_BYTES
+        if throttle:
+            budget = min(budget, throttle.bytes_per_second * _THROTTLED_SLICE_SECONDS)
+        if piece.summed:  # each slice adds up a whole result, which must not outweigh its rows
+            budget = max(budget, piece.result.nbytes)
+        left = piece.rows[piece.rows_done :]
+        slices = max(1, round(bytes_in(shard, left) / budget))
+        rows = left[: -(-len(left) // slices)]
+        done = slice(piece.rows_done, piece.rows_done + len(rows))
 
-def _compute_slice(piece: Piece, result: Array, throttle: Throttle | None) -> None:
-    began = time.perf_counter()
-    budget: float = _SLICE_BYTES
-    if throttle:
-        budget = min(budget, throttle.bytes_per_second * _THROTTLED_SLICE_SECONDS)
-    if piece.summed:  # each slice adds up a whole result, which must not outweigh its rows
-        budget = max(budget, result.nbytes)
-    left = piece.rows[piece.rows_done :]
-    slices = max(1, round(kernels.bytes_in(piece.shard, left) / budget))
-    rows = left[: -(-len(left) // slices)]
-    done = slice(piece.rows_done, piece.rows_done + len(rows))
-
-    if piece.summed:
-        kernels.sum_rows(piece.shard, rows, piece.operand[done], result)
-    else:
-        kernels.multiply(piece.shard, rows, piece.operand, result[done])
-    size = kernels.bytes_in(piece.shard, rows)
-    if throttle:
-        throttle.pay(size)
-    piece.rows_done = done.stop
-    seconds = time.perf_counter() - began
-    piece.effort = Effort(piece.effort.bytes + size, piece.effort.seconds + seconds)
-
-
-def measure(store: ShardStore, throttle: Throttle | None) -> Effort:
-    """Time one slice of a dense product, on a real shard if one is large enough."""
-    large = (s.rows for s in store.all() if is_dense(s.rows) and s.rows.nbytes >= _PROBE_BYTES)
-    shard = next(large, None)
-    if shard is None:
-        shard = np.ones((_PROBE_BYTES // 1024, 128))
-    operand = np.ones((shard.shape[1], 1), shard.dtype)
-    piece = Piece(0, 0, shard, range(len(shard)), operand, summed=False)
-    if throttle:
-        throttle.restart()
-    _compute_slice(piece, np.empty((len(shard), 1), shard.dtype), throttle)
-    return piece.effort
+        if piece.summed:
+            self._arithmetic.sum_rows(shard, rows, piece.operand[done], piece.result, piece.pattern)
+        else:
+            self._arithmetic.multiply(shard, rows, piece.operand, piece.result[done])
+        size = bytes_in(shard, rows)
+        if throttle:
+            throttle.pay(size)
+        piece.rows_done = done.stop
+        seconds = time.perf_counter() - began
+        piece.effort = Effort(piece.effort.bytes + size, piece.effort.seconds + seconds)
+        return piece.result

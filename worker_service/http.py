@@ -15,20 +15,20 @@ from prometheus_client.registry import Collector
 
 from csec.errors import Error
 from csec.transport.channels import join_address, split_address
-from worker_service.session import Worker
+from worker_service.state import WorkerSelf
 
 log = logging.getLogger(__name__)
 
 
 class _Metrics(Collector):
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: WorkerSelf) -> None:
         self._worker = worker
 
     def collect(self) -> Iterator[Metric]:
         worker, shards = self._worker, self._worker.store.all()
         for name, meaning, value in (
             ("connected", "1 while registered with the master", worker.connected),
-            ("shards", "Matrices of which a shard is held", len(shards)),
+            ("shards", "Bands of which a shard is held", len(shards)),
             ("shard_bytes", "Memory taken by shards", sum(shard.nbytes for shard in shards)),
             ("memory_limit_bytes", "The most that shards may take", worker.memory_bytes),
             ("threads", "BLAS threads", worker.threads),
@@ -43,7 +43,7 @@ class _Metrics(Collector):
             yield CounterMetricFamily(f"csec_worker_{name}", meaning, total)
 
 
-def serve(address: str, worker: Worker) -> str:
+def serve(address: str, worker: WorkerSelf) -> str:
     """Serve in the background for the rest of the process's life. Return the address bound."""
     host, port = split_address(address)
 

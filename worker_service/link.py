@@ -7,7 +7,8 @@ import time
 
 from csec.errors import AccessError, ConflictError, Error, InputError, UnavailableError
 from csec.transport.status import cause_of
-from worker_service.session import Session, Worker
+from worker_service.session import Session
+from worker_service.state import WorkerSelf
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +21,7 @@ _NAME_PATIENCE_SECONDS = 5.0
 class Link:
     """Opens one session after another."""
 
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: WorkerSelf) -> None:
         self._worker = worker
         self._leaving = threading.Event()
         self._session: Session | None = None

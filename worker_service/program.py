@@ -16,10 +16,11 @@ from csec.common.text import check_name, format_size, parse_size
 from csec.errors import InputError
 from csec.host import files, machine, service
 from csec.host.service import flag
+from csec.sources import Places
 from csec.transport.channels import DEFAULT_ADDRESS, Credentials, read_token, split_address
 from worker_service.link import Link
-from worker_service.session import Worker
 from worker_service.shards import ShardStore
+from worker_service.state import WorkerSelf
 from worker_service.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ _LEAVING_SECONDS = 3.0
 @flag("--tls-ca", metavar="FILE", help="Use TLS, and trust this authority.")
 @flag("--tls-cert", metavar="FILE", help="This worker's certificate, for mutual TLS.")
 @flag("--tls-key", metavar="FILE", help="The key of --tls-cert.")
+@service.source_flag
 @service.logging_flags
 @click.version_option(package_name="csec")
 def command(
@@ -53,6 +55,7 @@ def command(
     tls_ca: str | None,
     tls_cert: str | None,
     tls_key: str | None,
+    allow_source: tuple[str, ...],
     log_format: str,
     log_level: str,
 ) -> None:
@@ -73,7 +76,7 @@ def command(
         name = _default_name(data_dir) if name is None else name
         check_name(name, "worker")
         machine.limit_blas_threads(threads)
-        worker = Worker(
+        worker = WorkerSelf(
             name=name,
             instance=secrets.token_hex(8),
             master=master,
@@ -82,6 +85,7 @@ def command(
             threads=threads,
             store=ShardStore(data_dir),
             throttle=Throttle(throttle * 1e6) if throttle else None,
+            places=Places(allow_source),
         )
         log.info("starting with threads: %d, memory: %s", threads, format_size(memory_bytes))
         if http:

@@ -3,60 +3,46 @@
 import logging
 import queue
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 import grpc
+import numpy as np
 
-from csec.common.arrays import Array
+from csec.common.arrays import Array, is_dense, widened
 from csec.errors import UnavailableError
-from csec.transport.channels import Credentials
+from csec.host import machine
+from csec.transport.effort import Effort
 from csec.transport.status import error_for
-from csec.transport.tensors import assemble, split
+from csec.transport.tensors import Assembler, split
 from csec.v1 import worker_pb2 as pb
 from csec.v1.worker_pb2_grpc import WorkerServiceStub
-from worker_service.compute import Computer, Effort, Piece, measure
+from worker_service.compute import Computer, QueuedPiece
 from worker_service.fetcher import Fetcher
-from worker_service.shards import ShardStore
-from worker_service.throttle import Throttle
+from worker_service.state import WorkerSelf
 
 log = logging.getLogger(__name__)
 
 
-@dataclass
-class Worker:
-    """What a worker keeps from one connection to the next."""
-
-    name: str
-    instance: str
-    master: str
-    credentials: Credentials
-    memory_bytes: int
-    threads: int
-    store: ShardStore
-    throttle: Throttle | None
-
-    connected: bool = False
-    answers: int = 0
-    computed_bytes: int = 0
-    busy_seconds: float = 0.0
-    abandoned_seconds: float = 0.0
+# What this worker can do, as worker.proto counts it.
+_REVISION = 1
+_SUMMED = (pb.OPERATION_SUM_ROWS, pb.OPERATION_SUM_PATTERN)
 
 
 class Session:
-    """Reads the master's messages on the calling thread; computes and fetches on two others."""
+    """Reads the master's messages on the calling thread; computes and fetches on others."""
 
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: WorkerSelf) -> None:
         self._worker = worker
         self._channel = worker.credentials.channel(worker.master)
         self._shard_channel = worker.credentials.channel(worker.master)
-        self._computer = Computer(worker.store, worker.throttle, self)
-        self._fetcher = Fetcher(self._shard_channel, worker.credentials, worker.store, self._report)
+        self._computer = Computer(worker.store, worker.throttle, worker.threads, self)
+        self._fetcher = Fetcher(self._shard_channel, worker, self._send, self._start)
         self._outbox: queue.SimpleQueue[Iterator[pb.ConnectRequest] | None] = queue.SimpleQueue()
         self._operands: dict[int, Array] = {}
+        self._refused: set[int] = set()
         self._heartbeat_seconds = 0.5
-        self._threads: list[threading.Thread] = []
+        self._computing: threading.Thread | None = None
         self.welcomed = False
 
     def run(self) -> None:
@@ -64,8 +50,7 @@ class Session:
         stub = WorkerServiceStub(self._channel)
         try:
             call = stub.Connect(self._messages(), metadata=self._worker.credentials.metadata)
-            for message, arrays in assemble(call):
-                self._obey(message, arrays)
+            self._read(call)
         except grpc.RpcError as failure:
             raise error_for(failure) from None
         raise UnavailableError("the master ended the connection")
@@ -80,20 +65,22 @@ class Session:
         self._shard_channel.close()
 
     def join(self) -> None:
-        """Wait until a closed session has stopped touching the shards."""
-        for thread in self._threads:
-            thread.join()
+        """Wait until a closed session has stopped computing."""
+        if self._computing:
+            self._computing.join()
 
     def _messages(self) -> Iterator[pb.ConnectRequest]:
         """Everything sent, in order. gRPC iterates this on a thread of its own."""
         worker = self._worker
-        effort = measure(worker.store, worker.throttle)
+        machine.limit_blas_threads(worker.threads)
+        effort = self._computer.measure()
         yield pb.ConnectRequest(
             register=pb.Register(
                 name=worker.name,
                 instance=worker.instance,
                 memory_bytes=worker.memory_bytes,
                 threads=worker.threads,
+                revision=_REVISION,
                 speed=effort.bytes / effort.seconds,
                 shards=[pb.ShardId(**shard.id._asdict()) for shard in worker.store.all()],
             )
@@ -107,14 +94,33 @@ class Session:
                 return
             yield from messages
 
+    def _read(self, call: Iterator[pb.ConnectResponse]) -> None:
+        assembler: Assembler[pb.ConnectResponse] | None = Assembler()
+        for message in call:
+            if assembler is None and message.HasField("fragment"):
+                continue  # the rest of an operand that there was no room for
+            assembler = assembler or Assembler()
+            try:
+                if received := assembler.feed(message):
+                    message = received.head
+                    self._obey(*received)
+            except MemoryError:
+                assembler = None
+                self._forget([*message.finished_steps, message.task.step])
+                self.out_of_memory(message.task.step)
+
+    def _forget(self, steps: Sequence[int]) -> None:
+        self._computer.finish(steps)
+        for step in steps:
+            self._operands.pop(step, None)
+            self._refused.discard(step)
+
     def _obey(self, message: pb.ConnectResponse, arrays: dict[str, Array]) -> None:
         if message.finished_steps:
-            self._computer.finish(message.finished_steps)
-            for step in message.finished_steps:
-                self._operands.pop(step, None)
+            self._forget(message.finished_steps)
         match message.WhichOneof("part"):
             case "task":
-                self._take(message.task, arrays.get("operand"))
+                self._take(message.task, arrays.pop("operand", None))
             case "cancel":
                 self._computer.cancel(message.cancel.step, set(message.cancel.pieces))
             case "probe":
@@ -123,54 +129,73 @@ class Session:
                 self._fetcher.place(message.place)
             case "drop":
                 self._fetcher.drop(message.drop.matrix_id)
+            case "verify":
+                self._fetcher.verify(message.verify.matrix_id)
+            case "pass_over":
+                self._fetcher.pass_over(message.pass_over)
             case "welcome":
                 self._heartbeat_seconds = message.welcome.heartbeat_seconds
-                self._start(self._computer.run)
-                self._start(self._fetcher.run)
+                self._computing = self._start(self._computer.run)
                 self._worker.connected = self.welcomed = True
                 log.info("joined the master at %s as %s", self._worker.master, self._worker.name)
 
     def _take(self, task: pb.Task, operand: Array | None) -> None:
+        if task.wants_receipt:
+            self._send(pb.ConnectRequest(receipt=pb.Receipt(step=task.step)))
+        if task.step in self._refused:
+            return
+        summed = task.operation in _SUMMED
+        if operand is not None and not summed:
+            self._keep_operand(task, operand)
         shard = self._worker.store.get(task.matrix_id)
         if shard is None:
-            self._report(pb.ShardId(matrix_id=task.matrix_id), "it was asked for, and is not here")
+            missing = pb.ShardId(matrix_id=task.matrix_id)
+            self._send(pb.ConnectRequest(shard={"shard": missing, "error": "it is not there"}))
+        if shard is None or not task.pieces:
             return
         block = shard.copy if task.operation == pb.OPERATION_MULTIPLY_COPY else shard.rows
-        summed = task.operation == pb.OPERATION_SUM_ROWS
-        if operand is None:
+        if operand is None or not summed:
             operand = self._operands[task.step]
-        elif not summed:
-            self._operands[task.step] = operand
+            if not is_dense(block):
+                operand = self._operands[task.step] = widened(operand)
 
-        pieces, start = [], 0
+        pieces, start, pattern = [], 0, task.operation == pb.OPERATION_SUM_PATTERN
         for piece in task.pieces:
             rows = range(piece.start, piece.stop)
             own = operand[start : start + len(rows)] if summed else operand
-            pieces.append(Piece(task.step, piece.id, block, rows, own, summed))
+            pieces.append(QueuedPiece(task.step, piece.id, block, rows, own, summed, pattern))
             start += len(rows)
         self._computer.add(task.step, pieces)
 
-    def _start(self, loop: Callable[[], None]) -> None:
+    def _keep_operand(self, task: pb.Task, sent: Array) -> None:
+        if not task.HasField("window"):
+            self._operands[task.step] = sent
+            return
+        if task.step not in self._operands:  # its pages cost nothing until they are written
+            shape = (task.window.length, sent.shape[1])
+            self._operands[task.step] = np.zeros(shape, np.result_type(sent, np.float64))
+        self._operands[task.step][task.window.start : task.window.start + len(sent)] = sent
+
+    def _start(self, work: Callable[[], None]) -> threading.Thread:
         def guarded() -> None:
             try:
-                loop()
+                machine.limit_blas_threads(self._worker.threads)
+                work()
             except Exception:  # a worker with a dead thread would look alive and never answer
                 log.exception("a worker thread failed; reconnecting")
                 with suppress(Exception):
                     self.close()
 
-        self._threads.append(threading.Thread(target=guarded, daemon=True))
-        self._threads[-1].start()
+        thread = threading.Thread(target=guarded, daemon=True)
+        thread.start()
+        return thread
 
     def _send(self, message: pb.ConnectRequest) -> None:
         self._outbox.put(iter([message]))
 
-    def _report(self, shard: pb.ShardId, error: str) -> None:
-        self._send(pb.ConnectRequest(shard=pb.ShardReport(shard=shard, error=error)))
-
     # The compute loop's listener
 
-    def answered(self, piece: Piece, result: Array) -> None:
+    def answered(self, piece: QueuedPiece, result: Array) -> None:
         message = pb.ConnectRequest()
         answer = message.answer
         answer.step, answer.piece = piece.step, piece.id
@@ -186,6 +211,12 @@ class Session:
 
     def probed(self, effort: Effort) -> None:
         self._send(pb.ConnectRequest(probed=pb.Effort(**effort._asdict())))
+
+    def out_of_memory(self, step: int) -> None:
+        self._refused.add(step)
+        log.warning("there is too little memory for a product")
+        reason = "has too little memory for it, beside its shards"
+        self._send(pb.ConnectRequest(refusal=pb.Refusal(step=step, reason=reason)))
 
     def _count(self, effort: Effort) -> None:
         self._worker.computed_bytes += effort.bytes

@@ -23,11 +23,37 @@ json_flag: Decorator = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object."
 )
 
-threshold_flag: Decorator = click.option(
-    "--threshold",
-    type=click.IntRange(min=1),
-    metavar="L",
-    help="Any L workers can rebuild a product.  [default: half of them, or 1 if sparse]",
+name_flag: Decorator = click.option(
+    "--name", required=True, metavar="NAME", help="What to call the matrix."
+)
+
+coding_flags = together(
+    click.option(
+        "--threshold",
+        type=click.IntRange(min=1),
+        metavar="L",
+        help="Any L holders of a band can rebuild its rows.  [default: chosen]",
+    ),
+    click.option(
+        "--bands",
+        type=click.IntRange(min=1),
+        metavar="B",
+        help="Cut the rows into B bands.  [default: 1 with --threshold alone, or else chosen]",
+    ),
+    click.option(
+        "--spare",
+        type=click.IntRange(min=0),
+        metavar="S",
+        help="Give each band L + S holders.  [default: chosen]",
+    ),
+)
+
+transpose_flag: Decorator = click.option(
+    "--transpose",
+    type=click.Choice(["auto", "copy", "shared"]),
+    default="auto",
+    show_default=True,
+    help="Whether transposed products get a column-coded copy of their own.",
 )
 
 layout_flags = together(

@@ -1,4 +1,4 @@
-"""`csec jobs`: list, show, watch or cancel the jobs of a master."""
+"""`csec jobs`: list, show, watch, cancel or delete the jobs of a master."""
 
 from contextlib import suppress
 from datetime import datetime
@@ -87,6 +87,16 @@ def cancel(job_id: str) -> None:
         status = client.job(job_id).cancel()
     ending = "is cancelled" if status.state == "cancelled" else f"had ended: {status.state}"
     note(f"job {status.id} {ending}")
+
+
+@command.command()
+@click.argument("job_id", metavar="ID")
+@master_flags()
+def delete(job_id: str) -> None:
+    """Forget a job that has ended, and free its result."""
+    with connect() as client:
+        client.delete_job(job_id)
+    note(f"deleted job {job_id}")
 
 
 def _fields(status: JobStatus) -> dict[str, Any]:

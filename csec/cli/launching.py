@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+from csec import formats
 from csec.cli.following import spinner
 from csec.cli.master import connect
 from csec.cli.problems import Problem
@@ -35,17 +36,15 @@ class Launch:
     """A file, or the name of a stored matrix."""
     workers: int | None
     """The size of the local cluster, or None to use the master that was named."""
-    threshold: int | None
+    coding: dict[str, Any]
+    """The threshold, bands and spare, each of which may be None."""
     policy: str
     stragglers: int
 
     @property
     def is_file(self) -> bool:
         """Whether `source` is FILE or FILE:NAME. A file comes before a matrix of the same name."""
-        paths = (self.source, self.source.rpartition(":")[0])
-        with suppress(OSError):
-            return any(Path(path).exists() and not Path(path).is_dir() for path in paths)
-        return False
+        return formats.names_a_file(self.source)
 
     @contextmanager
     def running(self, problem: Problem) -> Iterator[Job[JobResult]]:
@@ -78,10 +77,10 @@ class Launch:
         name = printable(Path(self.source).name)[:100]
         if self.workers is None:
             client = connection.enter_context(connect())
-            matrix = _upload_for_now(client, data, name, self.threshold, cleanup)
+            matrix = _upload_for_now(client, data, name, self.coding, cleanup)
         else:
             client = connection.enter_context(_local_client(self.workers))
-            matrix = client.upload(data, name=name, threshold=self.threshold)
+            matrix = client.upload(data, name=name, **self.coding)
         return client, replace(spec, A=self._scheduled(matrix))
 
     def _check_local(self) -> None:
@@ -92,9 +91,9 @@ class Launch:
                 f"there is no file {self.source!r}: check the path, or for a stored matrix "
                 "give --master"
             )
-        if self.threshold is not None and self.threshold > self.workers:
+        if (threshold := self.coding["threshold"] or 1) > self.workers:
             raise InputError(
-                f"a threshold of {self.threshold} is above the {counted(self.workers, 'worker')}: "
+                f"a threshold of {threshold} is above the {counted(self.workers, 'worker')}: "
                 "lower --threshold, or raise --workers"
             )
 
@@ -106,11 +105,13 @@ class Launch:
                 f"no file and no stored matrix is named {self.source!r}: "
                 "`csec matrices` lists the matrices"
             ) from None
-        if self.threshold not in (None, matrix.threshold):
-            raise InputError(
-                f"{matrix.name!r} is stored with threshold {matrix.threshold}: leave out "
-                "--threshold, or upload it again"
-            )
+        info = matrix.info()
+        for name, value in self.coding.items():
+            if value not in (None, stored := getattr(info, name)):
+                raise InputError(
+                    f"{matrix.name!r} is stored with {name} {stored}: leave out --{name}, or "
+                    "change it with `csec matrices recode`"
+                )
         return matrix
 
     def _scheduled(self, matrix: Matrix) -> Matrix:
@@ -126,7 +127,7 @@ def _local_client(workers: int) -> Iterator[Client]:
 
 
 def _upload_for_now(
-    client: Client, data: object, stem: str, threshold: int | None, cleanup: ExitStack
+    client: Client, data: object, stem: str, coding: dict[str, Any], cleanup: ExitStack
 ) -> Matrix:
     """Store a matrix under a made-up name. `cleanup` deletes it, even if this is interrupted."""
     name = f"{stem}-{secrets.token_hex(4)}"
@@ -138,7 +139,7 @@ def _upload_for_now(
             note(f"the matrix {name!r} may still be stored: `csec matrices delete` frees it")
 
     cleanup.push(remove)
-    matrix = client.upload(data, name=name, threshold=threshold)
+    matrix = client.upload(data, name=name, **coding)
     return matrix
 
 

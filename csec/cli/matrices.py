@@ -1,4 +1,4 @@
-"""`csec matrices`: list or delete stored matrices."""
+"""`csec matrices`: list, recode or delete stored matrices."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from csec.cli.flags import json_flag
+from csec.cli.flags import coding_flags, json_flag, transpose_flag
 from csec.cli.master import connect, master_flags
 from csec.cli.terminal import note, print_json, print_table
 from csec.common.text import format_size
@@ -20,7 +20,7 @@ from csec.info import MatrixInfo
 @master_flags()
 @click.pass_context
 def command(context: click.Context, as_json: bool) -> None:
-    """List the stored matrices. The margin is how many more workers each can lose."""
+    """List the stored matrices. The margin is how many workers each can lose, whichever."""
     if context.invoked_subcommand:
         return
     matrices = []
@@ -46,24 +46,59 @@ def delete(name: str) -> None:
     note(f"deleted {name!r}")
 
 
+@command.command()
+@click.argument("name")
+@coding_flags
+@transpose_flag
+@json_flag
+@master_flags()
+def recode(name: str, as_json: bool, **coding: Any) -> None:
+    """Change a matrix's coding, while its products and jobs go on."""
+    with connect() as client:
+        matrix = client.matrix(name)
+        matrix.recode(**coding)
+        print_matrix(matrix.info(), as_json)
+
+
+def print_matrix(info: MatrixInfo, as_json: bool) -> None:
+    if as_json:
+        print_json(matrix_fields(info))
+    else:
+        print_matrices([info])
+
+
 def matrix_fields(info: MatrixInfo) -> dict[str, Any]:
     return asdict(info) | {"margin": info.margin}
 
 
 def print_matrices(matrices: Sequence[MatrixInfo]) -> None:
-    header = ("name", "shape", "type", "size", "threshold", "transpose", "shards", "margin")
+    header = (
+        "name",
+        "shape",
+        "type",
+        "size",
+        "bands",
+        "threshold",
+        "transpose",
+        "shards",
+        "margin",
+    )
     print_table(header, map(_row, matrices))
+    note(*(f"{info.name!r} comes from {info.source}" for info in matrices if info.source))
     note(*(f"{info.name!r}: {info.problem}" for info in matrices if info.problem))
 
 
 def _row(info: MatrixInfo) -> tuple[object, ...]:
+    wanted = "" if info.spare is None else f" of {info.threshold + info.spare}"
     return (
         info.name,
         f"{info.rows} × {info.columns}",
         f"sparse {info.dtype}" if info.sparse else info.dtype,
-        format_size(info.stored_bytes),
+        format_size(info.matrix_bytes),
+        info.bands,
         info.threshold,
         info.transpose,
-        f"{info.shards_ready}" + (f" (+{info.shards_pending})" if info.shards_pending else ""),
+        f"{info.shards_ready}{wanted}"
+        + (f" (+{info.shards_pending})" if info.shards_pending else ""),
         info.margin,
     )

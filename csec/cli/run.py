@@ -9,10 +9,10 @@ from click.core import ParameterSource
 from csec import limits
 from csec.cli.flags import (
     Decorator,
+    coding_flags,
     layout_flags,
     output_flags,
     table_flags,
-    threshold_flag,
     together,
 )
 from csec.cli.following import follow
@@ -134,7 +134,7 @@ _common_flags = together(
         metavar="N",
         help=f"Use a local cluster of this size.  [default: {_LOCAL_WORKERS}]",
     ),
-    threshold_flag,
+    coding_flags,
     click.option(
         "--policy",
         type=click.Choice(POLICIES),
@@ -168,7 +168,6 @@ def command() -> None:
 def _run(
     source: str,
     workers: int | None,
-    threshold: int | None,
     policy: str,
     stragglers: int,
     detach: bool,
@@ -179,9 +178,10 @@ def _run(
 ) -> int:
     kind = click.get_current_context().command.name
     assert kind
+    coding = {name: settings.pop(name) for name in ("threshold", "bands", "spare")}
     reading = {f.name: settings.pop(f.name) for f in fields(Problem) if f.name in settings}
     problem = Problem(kind, settings, **reading)
-    launch = Launch(source, _local_workers(workers), threshold, policy, stragglers)
+    launch = Launch(source, _local_workers(workers), coding, policy, stragglers)
     output = Output(as_json, out, plot)
     if stragglers and policy not in ("heterogeneous", "cyclic"):
         note(f"--stragglers has no effect on the {policy} policy: see --policy")

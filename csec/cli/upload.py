@@ -1,28 +1,28 @@
 """`csec upload`: store a file's matrix on a master."""
 
-from typing import Literal
+from typing import Any
 
 import click
 
 from csec import formats
-from csec.cli.flags import json_flag, layout_flags, table_flags, threshold_flag
+from csec.cli.flags import (
+    coding_flags,
+    json_flag,
+    layout_flags,
+    name_flag,
+    table_flags,
+    transpose_flag,
+)
 from csec.cli.master import connect, master_flags
-from csec.cli.matrices import matrix_fields, print_matrices
-from csec.cli.terminal import print_json
+from csec.cli.matrices import print_matrix
 from csec.common.text import check_name
 
 
 @click.command("upload")
 @click.argument("file")
-@click.option("--name", required=True, metavar="NAME", help="What to call the matrix.")
-@threshold_flag
-@click.option(
-    "--transpose",
-    type=click.Choice(["auto", "copy", "shared"]),
-    default="auto",
-    show_default=True,
-    help="Whether transposed products get a column-coded copy of their own.",
-)
+@name_flag
+@coding_flags
+@transpose_flag
 @table_flags
 @layout_flags
 @click.option("--graph", is_flag=True, help="Read a graph, and keep the ids of its nodes.")
@@ -32,8 +32,6 @@ from csec.common.text import check_name
 def command(
     file: str,
     name: str,
-    threshold: int | None,
-    transpose: Literal["auto", "copy", "shared"],
     ignore: tuple[str, ...],
     drop_missing: bool,
     triplets: bool | None,
@@ -41,6 +39,7 @@ def command(
     graph: bool,
     weighted: bool,
     as_json: bool,
+    **coding: Any,
 ) -> None:
     """Store a file's matrix on a master, coded across its workers.
 
@@ -57,8 +56,4 @@ def command(
     else:
         data = formats.read_graph(file, weighted=weighted, directed=directed, triplets=triplets)
     with connect() as client:
-        info = client.upload(data, name=name, threshold=threshold, transpose=transpose).info()
-    if as_json:
-        print_json(matrix_fields(info))
-    else:
-        print_matrices([info])
+        print_matrix(client.upload(data, name=name, **coding).info(), as_json)

@@ -1,27 +1,28 @@
 """The way in to a master."""
 
+import os
 import secrets
 import sys
 from collections.abc import Iterator, Sequence
-from numbers import Integral
 from typing import Any, Literal, Self
 
-from csec import limits
+from numpy.typing import ArrayLike, DTypeLike
+
 from csec.client.connection import Connection
 from csec.client.job import Job
 from csec.client.matrix import Matrix
-from csec.client.progress import upload_progress
-from csec.client.sources import Source
+from csec.client.progress import ShowStage, stage_bar
+from csec.client.sources import UploadRows
+from csec.client.storing import coding_choice, identity, send_rows, whole_url
 from csec.client.waiting import wait_until
 from csec.common import fields
-from csec.common.arrays import pack_text
-from csec.common.text import check_name, counted
-from csec.errors import InputError, LimitError
+from csec.common.text import check_name, counted, printable
+from csec.errors import InputError
 from csec.info import WorkerInfo
 from csec.schedule import Schedule
+from csec.sources import Places, kernel_recipe, open_source
 from csec.specs import JobSpec, Result
 from csec.transport import messages
-from csec.transport.blocks import attach_block
 from csec.transport.channels import Credentials, PathLike
 from csec.transport.jobs import attach_fields
 from csec.transport.tensors import code_of, split
@@ -73,53 +74,108 @@ class Client:
         *,
         name: str | None = None,
         threshold: int | None = None,
+        bands: int | None = None,
+        spare: int | None = None,
         transpose: Literal["auto", "copy", "shared"] = "auto",
         labels: Sequence[str] | None = None,
+        triplets: bool | None = None,
+        directed: bool | None = None,
         progress: bool | None = None,
     ) -> Matrix:
         """Store a matrix. Return once it is safe on the master and placed on the workers.
 
         `source` is an array, a sparse matrix, a data frame, a path, or anything with a shape and
-        row slicing. Any `threshold` workers can rebuild a product, and each holds 1/`threshold` of
-        a dense matrix: the default is half of those connected, or 1 for a sparse matrix. For Xᵀz,
-        `"copy"` stores a second, column-coded copy and `"shared"` does without. `labels` name the
-        columns. A `progress` bar shows by default when standard error is a terminal.
+        row slicing. Its rows are cut into `bands`, each held by `threshold` + `spare` workers, any
+        `threshold` of which can rebuild its rows of a product. What is left out is chosen, and
+        `Matrix.info` says how. A `threshold` given alone means that any so many workers are enough.
+
+        For Xᵀz, `"copy"` stores a second, column-coded copy and `"shared"` does without. `labels`
+        name the columns. `triplets` and `directed` say how to read a file that leaves it unclear.
+        A `progress` bar shows by default when standard error is a terminal.
         """
-        if name is not None:
-            check_name(name, "matrix")
-        header = pb.UploadHeader(
-            name=name,
-            threshold=_checked_threshold(threshold),
-            transpose=messages.write_transpose(transpose),
-            request_id=secrets.token_hex(16),
-        )
-        matrix = Source(source)
-        for note in matrix.notes:
+        coding = coding_choice(threshold, bands, spare, transpose)
+        header = pb.UploadHeader(**identity(name), **{f.name: v for f, v in coding.ListFields()})
+        rows = UploadRows(source, triplets=triplets, directed=directed)
+        for note in rows.notes:
             print(f"csec: {note}", file=sys.stderr)
-        header.rows, header.columns, header.dtype = (
-            matrix.rows,
-            matrix.columns,
-            code_of(matrix.dtype),
+        with stage_bar(progress) as show:
+            labels = rows.labels if labels is None else labels
+            return self._placed(send_rows(self._connection, rows, header, labels, show), show)
+
+    def attach(
+        self,
+        url: str | os.PathLike[str],
+        *,
+        name: str | None = None,
+        threshold: int | None = None,
+        bands: int | None = None,
+        spare: int | None = None,
+        transpose: Literal["auto", "copy", "shared"] = "auto",
+        progress: bool | None = None,
+    ) -> Matrix:
+        """Make a matrix of a file or a folder of parts, which the cluster reads where it lies.
+
+        `url` is a path on a shared file system, or an object store's URL, under the cluster's
+        `--allow-source`. It must stay as it is while the matrix exists. The rest is as in `upload`.
+        """
+        coding = coding_choice(threshold, bands, spare, transpose)
+        request = pb.AttachRequest(url=whole_url(url), coding=coding, **identity(name))
+        with stage_bar(progress) as show:
+            return self._placed(self._connection.follow("Attach", lambda: request, show), show)
+
+    def kernel(
+        self,
+        points: ArrayLike,
+        kind: Literal["rbf", "matern12", "matern32", "matern52"] = "rbf",
+        *,
+        length_scale: ArrayLike = 1.0,
+        against: ArrayLike | None = None,
+        dtype: DTypeLike | None = None,
+        name: str | None = None,
+        threshold: int | None = None,
+        bands: int | None = None,
+        spare: int | None = None,
+        progress: bool | None = None,
+    ) -> Matrix:
+        """Make the matrix k(points, against), or k(points, points). Only the points are stored.
+
+        Each is a row. The kinds are those of scikit-learn's Gaussian processes, and `length_scale`
+        is one number, or one for each column. The rest is as in `upload`.
+        """
+        # This checks everything, and brings the arrays into the form that is sent.
+        recipe = kernel_recipe(
+            points, kind, length_scale=length_scale, against=against, dtype=dtype
         )
-        if matrix.entries is not None:
-            header.entries = matrix.entries
-        labels = matrix.labels if labels is None else labels
+        kernel = pb.Kernel(
+            kind=kind,
+            dtype=code_of(open_source(recipe, Places(())).dtype),
+            coding=coding_choice(threshold, bands, spare, "auto"),
+            **identity(name),
+        )
 
-        with upload_progress(matrix.rows, progress) as show:
+        def requests() -> Iterator[pb.MakeKernelRequest]:
+            request = pb.MakeKernelRequest(kernel=kernel)
+            given = (f for f in ("points", "against", "length_scale") if f in recipe.arrays)
+            return split(request, *((getattr(request.kernel, f), recipe.arrays[f]) for f in given))
 
-            def requests() -> Iterator[pb.UploadRequest]:
-                first, sent = pb.UploadRequest(header=header), 0
-                text = [] if labels is None else [(first.header.labels, pack_text(labels))]
-                yield from split(first, *text)
-                for block in matrix.blocks():
-                    request = pb.UploadRequest()
-                    yield from split(request, *attach_block(request.block, block))
-                    show("uploading", sent := sent + block.shape[0])
+        with stage_bar(progress) as show:
+            return self._placed(self._connection.follow("MakeKernel", requests, show), show)
 
-            stored = self._matrix(self._connection.send("Upload", requests).matrix)
-            show("placing shards", matrix.rows)
-            wait_until(lambda: "placing shards" if stored.info().shards_pending else None, None)
-        return stored
+    def _placed(self, message: pb.MatrixInfo, show: ShowStage) -> Matrix:
+        """Wait for the shards. The master leaves out of the count any worker that has stalled."""
+        matrix = self._matrix(message)
+
+        def obstacle() -> str | None:
+            info = matrix.info()
+            show("placing shards", info.placed)
+            if info.margin < 0 and info.problem and not info.shards_pending:
+                print(
+                    f"csec: {info.name!r} is stored, but {printable(info.problem)}", file=sys.stderr
+                )
+            return "placing shards" if info.shards_pending else None
+
+        wait_until(obstacle, None)
+        return matrix
 
     def matrix(self, name: str) -> Matrix:
         """Return the stored matrix of this name."""
@@ -141,7 +197,10 @@ class Client:
         name, matrix_id = (name.name, name._stored.id) if isinstance(name, Matrix) else (name, "")
         check_name(name, "matrix")
         self._connection.delete(
-            pb.DeleteMatrixRequest(name=name, matrix_id=matrix_id, request_id=secrets.token_hex(16))
+            "DeleteMatrix",
+            pb.DeleteMatrixRequest(
+                name=name, matrix_id=matrix_id, request_id=secrets.token_hex(16)
+            ),
         )
 
     def _matrix(self, message: pb.MatrixInfo) -> Matrix:
@@ -179,6 +238,11 @@ class Client:
         job.status()
         return job
 
+    def delete_job(self, id: str) -> None:
+        """Forget a job that has ended, and free its result."""
+        check_name(id, "job")
+        self._connection.delete("DeleteJob", pb.DeleteJobRequest(id=id))
+
     def jobs(self) -> list[Job[Any]]:
         """Return every job that the master keeps, oldest first."""
         listed = self._connection.collect("ListJobs", pb.ListJobsRequest())
@@ -211,13 +275,3 @@ class Client:
     def _cordon(self, name: str, cordoned: bool) -> None:
         check_name(name, "worker")
         self._connection.call("CordonWorker", pb.CordonWorkerRequest(name=name, cordoned=cordoned))
-
-
-def _checked_threshold(threshold: int | None) -> int | None:
-    if threshold is None:
-        return None
-    if isinstance(threshold, bool) or not isinstance(threshold, Integral) or threshold < 1:
-        raise InputError(f"the threshold must be a whole number from 1, not {threshold!r}")
-    if threshold > limits.THRESHOLD:
-        raise LimitError(f"a threshold of {threshold} is past the limit of {limits.THRESHOLD}")
-    return int(threshold)

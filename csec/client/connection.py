@@ -8,11 +8,11 @@ import time
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import grpc
 
@@ -57,6 +57,7 @@ class Connection:
         self.stub = ClientServiceStub(self._channel)
         self._process = os.getpid()
         self._idle_streams: deque[_ProductStream] = deque()
+        self._undoings: set[Callable[[], None]] = set()
         self._dropped = weakref.finalize(
             self, _hang_up_soon, self._process, self._channel, self._idle_streams
         )
@@ -99,6 +100,8 @@ class Connection:
 
     def close(self) -> None:
         if self._dropped.detach() and os.getpid() == self._process:
+            for undo in list(self._undoings):
+                undo()
             _hang_up(self._channel, self._idle_streams)
 
     def call(self, method: str, request: Any) -> Any:
@@ -112,16 +115,16 @@ class Connection:
         call = partial(getattr(self.stub, method), request, metadata=self.metadata)
         return self.retrying(lambda: list(assemble(call())), deadline)
 
-    def delete(self, request: pb.DeleteMatrixRequest) -> None:
-        """Delete a matrix. If a repeat finds nothing, the first attempt got through."""
+    def delete(self, method: str, request: pb.DeleteMatrixRequest | pb.DeleteJobRequest) -> None:
+        """Make a call that deletes. If a repeat finds nothing, the first attempt got through."""
         attempts, began = 0, time.monotonic()
 
         def attempt() -> None:
             nonlocal attempts
-            if attempts:
+            if attempts and isinstance(request, pb.DeleteMatrixRequest):
                 request.seconds_since_first_attempt = time.monotonic() - began
             attempts += 1
-            self.stub.DeleteMatrix(request, metadata=self.metadata)
+            getattr(self.stub, method)(request, metadata=self.metadata)
 
         try:
             self.retrying(attempt)
@@ -134,10 +137,11 @@ class Connection:
 
         def attempt() -> Any:
             failures: list[Exception] = []
+            messages = requests()
 
             def guarded() -> Iterator[Any]:
                 try:
-                    yield from requests()
+                    yield from messages
                 except Exception as error:  # gRPC would log it, and raise something vaguer
                     failures.append(error)
                     started.get().cancel()
@@ -153,6 +157,34 @@ class Connection:
                 call.cancel()
 
         return self.retrying(attempt)
+
+    def follow(
+        self, method: str, request: Callable[[], Any], show: Callable[[str, float], None]
+    ) -> pb.MatrixInfo:
+        """Make a call whose responses are stages, and at last a matrix."""
+
+        def attempt() -> pb.MatrixInfo:
+            call = getattr(self.stub, method)(request(), metadata=self.metadata)
+            try:
+                while (response := next(call)).HasField("stage"):
+                    show(response.stage.name, response.stage.fraction)
+                return cast(pb.MatrixInfo, response.matrix)
+            finally:
+                call.cancel()
+
+        return self.retrying(attempt)
+
+    @contextmanager
+    def undoing(self, undo: Callable[[], None]) -> Iterator[None]:
+        """Call `undo` if the body fails, or if another thread closes this while it runs."""
+        self._undoings.add(undo)
+        try:
+            yield
+        except BaseException:
+            undo()
+            raise
+        finally:
+            self._undoings.discard(undo)
 
     def multiply(self, product: pb.Product, operand: Array) -> Array:
         def attempt() -> Array:

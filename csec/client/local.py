@@ -94,6 +94,7 @@ class LocalCluster:
             *("--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"),
             *("--data-dir", (self._data_dir or self._group.directory) / "master"),
             *("--token-file", self._token_file, "--worker-token-file", self._worker_token_file),
+            *("--allow-source", "/"),
         ]
         self._master = master = self._group.start("master", "master_service", flags, threads=1)
         self.address = master.logged(r"listening on (\S+)\n")
@@ -112,6 +113,7 @@ class LocalCluster:
             name = f"worker-{next(self._numbers)}"
             flags: list[object] = ["--master", self.address, "--name", name, "--threads", threads]
             flags += ["--memory", memory, "--token-file", self._worker_token_file]
+            flags += ["--allow-source", "/"]
             flags += ["--throttle", throttle] if throttle else []
             flags += ["--data-dir", self._data_dir / name] if self._data_dir else []
             started.append(self._group.start(name, "worker_service", flags, threads))

@@ -1,11 +1,13 @@
 """A stored matrix, as a SciPy operator."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from csec.client.connection import Connection
+from csec.client.progress import stage_bar
+from csec.client.storing import coding_choice
 from csec.client.waiting import wait_until
 from csec.common.arrays import Array, unpack_text
 from csec.common.operator import Operator
@@ -27,7 +29,7 @@ class Matrix(Operator):
         super().__init__(np.dtype(info.dtype), (info.rows, info.columns))
         self.name = info.name
         self.threshold = info.threshold
-        """How many workers it takes to rebuild a product."""
+        """How many holders of a band it takes to rebuild its rows, as this handle last heard."""
         self.schedule = schedule
         self._connection = connection
         self._stored = info
@@ -69,7 +71,25 @@ class Matrix(Operator):
         response = self._connection.call("GetMatrix", request)
         if response.matrix.id != self._stored.id:  # an older master goes by the name alone
             raise NotFoundError(f"the matrix {self.name!r} was deleted, and another has its name")
-        return messages.read_matrix(response.matrix)
+        return self._heard(response.matrix)
+
+    def recode(
+        self,
+        *,
+        threshold: int | None = None,
+        bands: int | None = None,
+        spare: int | None = None,
+        transpose: Literal["auto", "copy", "shared"] = "auto",
+        progress: bool | None = None,
+    ) -> None:
+        """Change the coding, with the arguments of `Client.upload`. Return once the new is in use.
+
+        Products and jobs go on meanwhile, on the old coding, so the workers need room for both.
+        """
+        coding = coding_choice(threshold, bands, spare, transpose)
+        request = pb.RecodeRequest(name=self.name, matrix_id=self._stored.id, coding=coding)
+        with stage_bar(progress) as show:
+            self._heard(self._connection.follow("Recode", lambda: request, show))
 
     def labels(self) -> tuple[str, ...] | None:
         """Fetch the names of the columns, or of a graph's nodes, if it was stored with any."""
@@ -79,7 +99,7 @@ class Matrix(Operator):
         return unpack_text(arrays["labels"]) or None
 
     def wait_until_placed(self, timeout: float | None = 60) -> None:
-        """Wait until every responsive worker with room holds a shard, and they are enough."""
+        """Wait until no shard is on its way, and every band has enough holders."""
 
         def obstacle() -> str | None:
             info = self.info()
@@ -92,6 +112,11 @@ class Matrix(Operator):
             ).strip()
 
         wait_until(obstacle, timeout)
+
+    def _heard(self, message: pb.MatrixInfo) -> MatrixInfo:
+        self._stored = messages.read_matrix(message)
+        self.threshold = self._stored.threshold
+        return self._stored
 
     def _multiply(self, operand: Array, transpose: bool) -> Array:
         result = self._connection.multiply(self._products[transpose], operand)

@@ -113,6 +113,3 @@ def _canonical(matrix: Any) -> Any:
         rows = rows.astype(number_type(rows.dtype, "the matrix"), copy=True)
         rows.sum_duplicates()
     return rows
-
-
-Source = UploadRows

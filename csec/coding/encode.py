@@ -1,7 +1,6 @@
 """Turning blocks of a matrix into blocks of one shard."""
 
 import numpy as np
-from scipy import sparse
 
 from csec.coding.scaling import scale_columns, scale_rows
 from csec.common.arrays import Array, Block, is_dense
@@ -28,7 +27,7 @@ def encode_rows(block: Block, factors: Array, coefficients: Array) -> Block:
     if threshold == 1:
         return scale_rows(block, factors)
     if not is_dense(block):
-        return _combiner(factors, coefficients).T.tocsr() @ block
+        return _combiner(type(block), factors, coefficients).T.tocsr() @ block
     weights = stripes(factors, threshold) * coefficients.astype(factors.dtype)
     striped = stripes(block, threshold)
     used = np.flatnonzero(coefficients)
@@ -49,18 +48,18 @@ def encode_columns(block: Block, factors: Array, coefficients: Array) -> Block:
         padded = np.pad(scaled, ((0, 0), (0, -block.shape[1] % threshold)))
         return (padded.reshape(-1, threshold) @ weights).reshape(shape)
     stripe, position = np.divmod(scaled.indices, threshold)
-    coded = sparse.csr_array((scaled.data * weights[position], stripe, scaled.indptr), shape)
+    coded = type(block)((scaled.data * weights[position], stripe, scaled.indptr), shape)
     coded.sum_duplicates()
     coded.eliminate_zeros()
     return coded
 
 
-def _combiner(factors: Array, coefficients: Array) -> sparse.csr_array:
-    """The matrix whose column j holds the weights of stripe j."""
+def _combiner(csr_array: type[Block], factors: Array, coefficients: Array) -> Block:
+    """The matrix whose column j holds the weights of stripe j. Workers load SciPy only if used."""
     length, threshold = len(factors), len(coefficients)
     position = np.arange(length + 1)
     weights = factors * coefficients.astype(factors.dtype)[position[:-1] % threshold]
-    combiner = sparse.csr_array(
+    combiner = csr_array(
         (weights, position[:-1] // threshold, position),
         shape=(length, coded_length(length, threshold)),
     )

@@ -31,6 +31,11 @@ def scales_for(peaks: Array) -> Array:
     return np.asarray(np.ldexp(np.sign(peaks), exponents))
 
 
+def row_scales(block: Block) -> Array:
+    """Return each row's scale. It follows from the row alone, so whoever reads one can find it."""
+    return scales_for(largest(abs(block), axis=1))
+
+
 def reciprocals(scales: Array, dtype: DTypeLike | None = None) -> Array:
     """Return 1 / scales, with zero for zero."""
     out = np.zeros(scales.shape, dtype or scales.dtype)

@@ -1,6 +1,7 @@
 """The array types that csec passes around."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -34,6 +35,11 @@ def values_of(block: Block) -> Array:
     return values
 
 
+def widened(block: Block) -> Block:
+    """Return a block in double precision, without a copy if it is so already."""
+    return block.astype(np.result_type(block.dtype, np.float64), copy=False)
+
+
 def pattern_of(block: Block) -> Block:
     """Return a copy with 1 in the place of every entry that is not zero."""
     pattern = block.copy()
@@ -57,13 +63,20 @@ def pack_text(strings: Sequence[str]) -> Array:
 
 
 def unpack_text(packed: Array) -> tuple[str, ...]:
-    try:
-        *strings, rest = packed.tobytes().decode().split("\0")
-    except UnicodeDecodeError:
-        rest = "undecodable"
-    if rest or packed.dtype != np.uint8:
-        raise InputError("a text tensor must hold UTF-8 strings, each ended by a zero byte")
-    return tuple(strings)
+    return tuple(_text_of(packed).split("\0")[:-1])
+
+
+def count_text(packed: Array) -> int:
+    """Return the number of strings that `unpack_text` would, without making them."""
+    return _text_of(packed).count("\0")
+
+
+def _text_of(packed: Array) -> str:
+    with suppress(UnicodeDecodeError):
+        text = packed.tobytes().decode()
+        if packed.dtype == np.uint8 and text[-1:] in ("", "\0"):
+            return text
+    raise InputError("a text tensor must hold UTF-8 strings, each ended by a zero byte")
 
 
 def number_type(dtype: np.dtype[Any], what: str) -> np.dtype[Any]:

@@ -17,7 +17,7 @@ from xxhash import xxh3_64
 from csec.common.arrays import Array
 from csec.errors import ConflictError, Error, InputError, StorageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PARTIAL_SUFFIX = ".partial"
 PRIVATE = 0o600
 """The mode of stored files: a data directory that the user made may be open to others."""

@@ -22,6 +22,11 @@ def flag(name: str, **settings: Any) -> Callable[[F], F]:
     return click.option(name, envvar=variable, show_envvar=True, show_default=True, **settings)
 
 
+def source_flag(command: F) -> F:
+    text = "A folder, or an object store's URL, under which files may be attached. Repeats."
+    return flag("--allow-source", metavar="PREFIX", multiple=True, help=text)(command)
+
+
 def logging_flags(command: F) -> F:
     formats, levels = click.Choice(["text", "json"]), click.Choice(["debug", "info", "warning"])
     command = flag("--log-level", type=levels, default="info", help="The least logged.")(command)

@@ -41,7 +41,11 @@ def write_matrix(info: MatrixInfo) -> pb.MatrixInfo:
 
 def read_matrix(message: pb.MatrixInfo) -> MatrixInfo:
     dtype, transpose = dtype_of(message.dtype).name, read_transpose(message.transpose)
-    return MatrixInfo(**_fields(message, dtype=dtype, transpose=transpose))
+    fields = _fields(message, dtype=dtype, transpose=transpose)
+    fields["spare"] = message.spare if message.HasField("spare") else None
+    if not message.bands:  # from a master that knows nothing of bands
+        fields |= {"bands": 1, "matrix_bytes": message.stored_bytes}
+    return MatrixInfo(**fields)
 
 
 def write_worker(info: WorkerInfo) -> pb.WorkerInfo:

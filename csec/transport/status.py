@@ -30,7 +30,8 @@ class NotAMasterError(errors.UnavailableError):
 
 
 def code_for(error: errors.Error) -> StatusCode:
-    return _CODES.get(type(error), StatusCode.UNKNOWN)
+    known = (_CODES[kind] for kind in type(error).__mro__ if kind in _CODES)
+    return next(known, StatusCode.UNKNOWN)
 
 
 def error_for(failure: grpc.RpcError) -> errors.Error:

@@ -51,7 +51,7 @@ WORKER_STATE_CORDONED: WorkerState
 WORKER_STATE_FAULTY: WorkerState
 
 class UploadHeader(_message.Message):
-    __slots__ = ("name", "rows", "columns", "dtype", "entries", "threshold", "transpose", "labels", "request_id")
+    __slots__ = ("name", "rows", "columns", "dtype", "entries", "threshold", "transpose", "labels", "request_id", "bands", "spare", "row_labels", "marks", "resumable", "first_row")
     NAME_FIELD_NUMBER: _ClassVar[int]
     ROWS_FIELD_NUMBER: _ClassVar[int]
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
@@ -61,6 +61,12 @@ class UploadHeader(_message.Message):
     TRANSPOSE_FIELD_NUMBER: _ClassVar[int]
     LABELS_FIELD_NUMBER: _ClassVar[int]
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    BANDS_FIELD_NUMBER: _ClassVar[int]
+    SPARE_FIELD_NUMBER: _ClassVar[int]
+    ROW_LABELS_FIELD_NUMBER: _ClassVar[int]
+    MARKS_FIELD_NUMBER: _ClassVar[int]
+    RESUMABLE_FIELD_NUMBER: _ClassVar[int]
+    FIRST_ROW_FIELD_NUMBER: _ClassVar[int]
     name: str
     rows: int
     columns: int
@@ -70,7 +76,137 @@ class UploadHeader(_message.Message):
     transpose: Transpose
     labels: _tensor_pb2.Tensor
     request_id: str
-    def __init__(self, name: _Optional[str] = ..., rows: _Optional[int] = ..., columns: _Optional[int] = ..., dtype: _Optional[_Union[_tensor_pb2.Dtype, str]] = ..., entries: _Optional[int] = ..., threshold: _Optional[int] = ..., transpose: _Optional[_Union[Transpose, str]] = ..., labels: _Optional[_Union[_tensor_pb2.Tensor, _Mapping]] = ..., request_id: _Optional[str] = ...) -> None: ...
+    bands: int
+    spare: int
+    row_labels: _tensor_pb2.Tensor
+    marks: EntryMarks
+    resumable: bool
+    first_row: int
+    def __init__(self, name: _Optional[str] = ..., rows: _Optional[int] = ..., columns: _Optional[int] = ..., dtype: _Optional[_Union[_tensor_pb2.Dtype, str]] = ..., entries: _Optional[int] = ..., threshold: _Optional[int] = ..., transpose: _Optional[_Union[Transpose, str]] = ..., labels: _Optional[_Union[_tensor_pb2.Tensor, _Mapping]] = ..., request_id: _Optional[str] = ..., bands: _Optional[int] = ..., spare: _Optional[int] = ..., row_labels: _Optional[_Union[_tensor_pb2.Tensor, _Mapping]] = ..., marks: _Optional[_Union[EntryMarks, _Mapping]] = ..., resumable: bool = ..., first_row: _Optional[int] = ...) -> None: ...
+
+class EntryMarks(_message.Message):
+    __slots__ = ("rows", "entries")
+    ROWS_FIELD_NUMBER: _ClassVar[int]
+    ENTRIES_FIELD_NUMBER: _ClassVar[int]
+    rows: _containers.RepeatedScalarFieldContainer[int]
+    entries: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, rows: _Optional[_Iterable[int]] = ..., entries: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class CodingChoice(_message.Message):
+    __slots__ = ("threshold", "bands", "spare", "transpose")
+    THRESHOLD_FIELD_NUMBER: _ClassVar[int]
+    BANDS_FIELD_NUMBER: _ClassVar[int]
+    SPARE_FIELD_NUMBER: _ClassVar[int]
+    TRANSPOSE_FIELD_NUMBER: _ClassVar[int]
+    threshold: int
+    bands: int
+    spare: int
+    transpose: Transpose
+    def __init__(self, threshold: _Optional[int] = ..., bands: _Optional[int] = ..., spare: _Optional[int] = ..., transpose: _Optional[_Union[Transpose, str]] = ...) -> None: ...
+
+class ResumeUploadRequest(_message.Message):
+    __slots__ = ("request_id",)
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    request_id: str
+    def __init__(self, request_id: _Optional[str] = ...) -> None: ...
+
+class ResumeUploadResponse(_message.Message):
+    __slots__ = ("first_row",)
+    FIRST_ROW_FIELD_NUMBER: _ClassVar[int]
+    first_row: int
+    def __init__(self, first_row: _Optional[int] = ...) -> None: ...
+
+class AbortUploadRequest(_message.Message):
+    __slots__ = ("request_id",)
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    request_id: str
+    def __init__(self, request_id: _Optional[str] = ...) -> None: ...
+
+class AbortUploadResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class Stage(_message.Message):
+    __slots__ = ("name", "fraction")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    FRACTION_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    fraction: float
+    def __init__(self, name: _Optional[str] = ..., fraction: _Optional[float] = ...) -> None: ...
+
+class AttachRequest(_message.Message):
+    __slots__ = ("url", "name", "coding", "request_id")
+    URL_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    CODING_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    url: str
+    name: str
+    coding: CodingChoice
+    request_id: str
+    def __init__(self, url: _Optional[str] = ..., name: _Optional[str] = ..., coding: _Optional[_Union[CodingChoice, _Mapping]] = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class AttachResponse(_message.Message):
+    __slots__ = ("stage", "matrix")
+    STAGE_FIELD_NUMBER: _ClassVar[int]
+    MATRIX_FIELD_NUMBER: _ClassVar[int]
+    stage: Stage
+    matrix: MatrixInfo
+    def __init__(self, stage: _Optional[_Union[Stage, _Mapping]] = ..., matrix: _Optional[_Union[MatrixInfo, _Mapping]] = ...) -> None: ...
+
+class Kernel(_message.Message):
+    __slots__ = ("points", "against", "length_scale", "kind", "dtype", "name", "coding", "request_id")
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    AGAINST_FIELD_NUMBER: _ClassVar[int]
+    LENGTH_SCALE_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    DTYPE_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    CODING_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    points: _tensor_pb2.Tensor
+    against: _tensor_pb2.Tensor
+    length_scale: _tensor_pb2.Tensor
+    kind: str
+    dtype: _tensor_pb2.Dtype
+    name: str
+    coding: CodingChoice
+    request_id: str
+    def __init__(self, points: _Optional[_Union[_tensor_pb2.Tensor, _Mapping]] = ..., against: _Optional[_Union[_tensor_pb2.Tensor, _Mapping]] = ..., length_scale: _Optional[_Union[_tensor_pb2.Tensor, _Mapping]] = ..., kind: _Optional[str] = ..., dtype: _Optional[_Union[_tensor_pb2.Dtype, str]] = ..., name: _Optional[str] = ..., coding: _Optional[_Union[CodingChoice, _Mapping]] = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class MakeKernelRequest(_message.Message):
+    __slots__ = ("kernel", "fragment")
+    KERNEL_FIELD_NUMBER: _ClassVar[int]
+    FRAGMENT_FIELD_NUMBER: _ClassVar[int]
+    kernel: Kernel
+    fragment: _tensor_pb2.Fragment
+    def __init__(self, kernel: _Optional[_Union[Kernel, _Mapping]] = ..., fragment: _Optional[_Union[_tensor_pb2.Fragment, _Mapping]] = ...) -> None: ...
+
+class MakeKernelResponse(_message.Message):
+    __slots__ = ("stage", "matrix")
+    STAGE_FIELD_NUMBER: _ClassVar[int]
+    MATRIX_FIELD_NUMBER: _ClassVar[int]
+    stage: Stage
+    matrix: MatrixInfo
+    def __init__(self, stage: _Optional[_Union[Stage, _Mapping]] = ..., matrix: _Optional[_Union[MatrixInfo, _Mapping]] = ...) -> None: ...
+
+class RecodeRequest(_message.Message):
+    __slots__ = ("name", "matrix_id", "coding")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    MATRIX_ID_FIELD_NUMBER: _ClassVar[int]
+    CODING_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    matrix_id: str
+    coding: CodingChoice
+    def __init__(self, name: _Optional[str] = ..., matrix_id: _Optional[str] = ..., coding: _Optional[_Union[CodingChoice, _Mapping]] = ...) -> None: ...
+
+class RecodeResponse(_message.Message):
+    __slots__ = ("stage", "matrix")
+    STAGE_FIELD_NUMBER: _ClassVar[int]
+    MATRIX_FIELD_NUMBER: _ClassVar[int]
+    stage: Stage
+    matrix: MatrixInfo
+    def __init__(self, stage: _Optional[_Union[Stage, _Mapping]] = ..., matrix: _Optional[_Union[MatrixInfo, _Mapping]] = ...) -> None: ...
 
 class UploadRequest(_message.Message):
     __slots__ = ("header", "block", "fragment")
@@ -89,7 +225,7 @@ class UploadResponse(_message.Message):
     def __init__(self, matrix: _Optional[_Union[MatrixInfo, _Mapping]] = ...) -> None: ...
 
 class MatrixInfo(_message.Message):
-    __slots__ = ("id", "name", "rows", "columns", "dtype", "sparse", "threshold", "transpose", "stored_bytes", "shards_ready", "shards_pending", "problem")
+    __slots__ = ("id", "name", "rows", "columns", "dtype", "sparse", "threshold", "transpose", "stored_bytes", "shards_ready", "shards_pending", "problem", "bands", "spare", "matrix_bytes", "source", "placed")
     ID_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     ROWS_FIELD_NUMBER: _ClassVar[int]
@@ -102,6 +238,11 @@ class MatrixInfo(_message.Message):
     SHARDS_READY_FIELD_NUMBER: _ClassVar[int]
     SHARDS_PENDING_FIELD_NUMBER: _ClassVar[int]
     PROBLEM_FIELD_NUMBER: _ClassVar[int]
+    BANDS_FIELD_NUMBER: _ClassVar[int]
+    SPARE_FIELD_NUMBER: _ClassVar[int]
+    MATRIX_BYTES_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_FIELD_NUMBER: _ClassVar[int]
+    PLACED_FIELD_NUMBER: _ClassVar[int]
     id: str
     name: str
     rows: int
@@ -114,7 +255,12 @@ class MatrixInfo(_message.Message):
     shards_ready: int
     shards_pending: int
     problem: str
-    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., rows: _Optional[int] = ..., columns: _Optional[int] = ..., dtype: _Optional[_Union[_tensor_pb2.Dtype, str]] = ..., sparse: bool = ..., threshold: _Optional[int] = ..., transpose: _Optional[_Union[Transpose, str]] = ..., stored_bytes: _Optional[int] = ..., shards_ready: _Optional[int] = ..., shards_pending: _Optional[int] = ..., problem: _Optional[str] = ...) -> None: ...
+    bands: int
+    spare: int
+    matrix_bytes: int
+    source: str
+    placed: float
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., rows: _Optional[int] = ..., columns: _Optional[int] = ..., dtype: _Optional[_Union[_tensor_pb2.Dtype, str]] = ..., sparse: bool = ..., threshold: _Optional[int] = ..., transpose: _Optional[_Union[Transpose, str]] = ..., stored_bytes: _Optional[int] = ..., shards_ready: _Optional[int] = ..., shards_pending: _Optional[int] = ..., problem: _Optional[str] = ..., bands: _Optional[int] = ..., spare: _Optional[int] = ..., matrix_bytes: _Optional[int] = ..., source: _Optional[str] = ..., placed: _Optional[float] = ...) -> None: ...
 
 class GetMatrixRequest(_message.Message):
     __slots__ = ("name", "matrix_id")
@@ -323,6 +469,16 @@ class CancelJobResponse(_message.Message):
     STATUS_FIELD_NUMBER: _ClassVar[int]
     status: JobStatus
     def __init__(self, status: _Optional[_Union[JobStatus, _Mapping]] = ...) -> None: ...
+
+class DeleteJobRequest(_message.Message):
+    __slots__ = ("id",)
+    ID_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    def __init__(self, id: _Optional[str] = ...) -> None: ...
+
+class DeleteJobResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
 
 class ListJobsRequest(_message.Message):
     __slots__ = ()

@@ -56,6 +56,31 @@ class ClientServiceStub(object):
                 request_serializer=csec_dot_v1_dot_client__pb2.UploadRequest.SerializeToString,
                 response_deserializer=csec_dot_v1_dot_client__pb2.UploadResponse.FromString,
                 _registered_method=True)
+        self.ResumeUpload = channel.unary_unary(
+                '/csec.v1.ClientService/ResumeUpload',
+                request_serializer=csec_dot_v1_dot_client__pb2.ResumeUploadRequest.SerializeToString,
+                response_deserializer=csec_dot_v1_dot_client__pb2.ResumeUploadResponse.FromString,
+                _registered_method=True)
+        self.AbortUpload = channel.unary_unary(
+                '/csec.v1.ClientService/AbortUpload',
+                request_serializer=csec_dot_v1_dot_client__pb2.AbortUploadRequest.SerializeToString,
+                response_deserializer=csec_dot_v1_dot_client__pb2.AbortUploadResponse.FromString,
+                _registered_method=True)
+        self.Attach = channel.unary_stream(
+                '/csec.v1.ClientService/Attach',
+                request_serializer=csec_dot_v1_dot_client__pb2.AttachRequest.SerializeToString,
+                response_deserializer=csec_dot_v1_dot_client__pb2.AttachResponse.FromString,
+                _registered_method=True)
+        self.MakeKernel = channel.stream_stream(
+                '/csec.v1.ClientService/MakeKernel',
+                request_serializer=csec_dot_v1_dot_client__pb2.MakeKernelRequest.SerializeToString,
+                response_deserializer=csec_dot_v1_dot_client__pb2.MakeKernelResponse.FromString,
+                _registered_method=True)
+        self.Recode = channel.unary_stream(
+                '/csec.v1.ClientService/Recode',
+                request_serializer=csec_dot_v1_dot_client__pb2.RecodeRequest.SerializeToString,
+                response_deserializer=csec_dot_v1_dot_client__pb2.RecodeResponse.FromString,
+                _registered_method=True)
         self.GetMatrix = channel.unary_unary(
                 '/csec.v1.ClientService/GetMatrix',
                 request_serializer=csec_dot_v1_dot_client__pb2.GetMatrixRequest.SerializeToString,
@@ -106,6 +131,11 @@ class ClientServiceStub(object):
                 request_serializer=csec_dot_v1_dot_client__pb2.CancelJobRequest.SerializeToString,
                 response_deserializer=csec_dot_v1_dot_client__pb2.CancelJobResponse.FromString,
                 _registered_method=True)
+        self.DeleteJob = channel.unary_unary(
+                '/csec.v1.ClientService/DeleteJob',
+                request_serializer=csec_dot_v1_dot_client__pb2.DeleteJobRequest.SerializeToString,
+                response_deserializer=csec_dot_v1_dot_client__pb2.DeleteJobResponse.FromString,
+                _registered_method=True)
         self.ListJobs = channel.unary_stream(
                 '/csec.v1.ClientService/ListJobs',
                 request_serializer=csec_dot_v1_dot_client__pb2.ListJobsRequest.SerializeToString,
@@ -146,7 +176,44 @@ class ClientServiceServicer(object):
     def Upload(self, request_iterator, context):
         """Stores a matrix. Send the header, then the rows in order, then close the stream. The response
         comes once the matrix is safe on disk; an interrupted upload leaves nothing. Workers fetch
-        their shards in the background, which MatrixInfo.shards_pending counts down.
+        their shards as the rows arrive, which MatrixInfo.shards_pending counts down.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ResumeUpload(self, request, context):
+        """Says from which row to go on with a resumable upload whose connection was cut.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AbortUpload(self, request, context):
+        """Frees a resumable upload at once, rather than half a minute after its connection is cut.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Attach(self, request, context):
+        """Makes a matrix of a file or folder, which the cluster reads where it lies. Progress comes
+        first, and the matrix last, once it is safe on disk. Hanging up before that leaves nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def MakeKernel(self, request_iterator, context):
+        """Makes a kernel matrix, which the workers compute from its points. Otherwise as Attach.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Recode(self, request, context):
+        """Changes a matrix's coding under running products and jobs. Progress comes first, and the
+        matrix last, once the new coding is in use. Hanging up before that leaves the old one.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -225,6 +292,13 @@ class ClientServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def DeleteJob(self, request, context):
+        """Forgets a job that has ended, and frees its result.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListJobs(self, request, context):
         """Describes every kept job, oldest first, without histories.
         """
@@ -253,6 +327,31 @@ def add_ClientServiceServicer_to_server(servicer, server):
                     servicer.Upload,
                     request_deserializer=csec_dot_v1_dot_client__pb2.UploadRequest.FromString,
                     response_serializer=csec_dot_v1_dot_client__pb2.UploadResponse.SerializeToString,
+            ),
+            'ResumeUpload': grpc.unary_unary_rpc_method_handler(
+                    servicer.ResumeUpload,
+                    request_deserializer=csec_dot_v1_dot_client__pb2.ResumeUploadRequest.FromString,
+                    response_serializer=csec_dot_v1_dot_client__pb2.ResumeUploadResponse.SerializeToString,
+            ),
+            'AbortUpload': grpc.unary_unary_rpc_method_handler(
+                    servicer.AbortUpload,
+                    request_deserializer=csec_dot_v1_dot_client__pb2.AbortUploadRequest.FromString,
+                    response_serializer=csec_dot_v1_dot_client__pb2.AbortUploadResponse.SerializeToString,
+            ),
+            'Attach': grpc.unary_stream_rpc_method_handler(
+                    servicer.Attach,
+                    request_deserializer=csec_dot_v1_dot_client__pb2.AttachRequest.FromString,
+                    response_serializer=csec_dot_v1_dot_client__pb2.AttachResponse.SerializeToString,
+            ),
+            'MakeKernel': grpc.stream_stream_rpc_method_handler(
+                    servicer.MakeKernel,
+                    request_deserializer=csec_dot_v1_dot_client__pb2.MakeKernelRequest.FromString,
+                    response_serializer=csec_dot_v1_dot_client__pb2.MakeKernelResponse.SerializeToString,
+            ),
+            'Recode': grpc.unary_stream_rpc_method_handler(
+                    servicer.Recode,
+                    request_deserializer=csec_dot_v1_dot_client__pb2.RecodeRequest.FromString,
+                    response_serializer=csec_dot_v1_dot_client__pb2.RecodeResponse.SerializeToString,
             ),
             'GetMatrix': grpc.unary_unary_rpc_method_handler(
                     servicer.GetMatrix,
@@ -303,6 +402,11 @@ def add_ClientServiceServicer_to_server(servicer, server):
                     servicer.CancelJob,
                     request_deserializer=csec_dot_v1_dot_client__pb2.CancelJobRequest.FromString,
                     response_serializer=csec_dot_v1_dot_client__pb2.CancelJobResponse.SerializeToString,
+            ),
+            'DeleteJob': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteJob,
+                    request_deserializer=csec_dot_v1_dot_client__pb2.DeleteJobRequest.FromString,
+                    response_serializer=csec_dot_v1_dot_client__pb2.DeleteJobResponse.SerializeToString,
             ),
             'ListJobs': grpc.unary_stream_rpc_method_handler(
                     servicer.ListJobs,
@@ -364,6 +468,141 @@ class ClientService(object):
             '/csec.v1.ClientService/Upload',
             csec_dot_v1_dot_client__pb2.UploadRequest.SerializeToString,
             csec_dot_v1_dot_client__pb2.UploadResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ResumeUpload(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/csec.v1.ClientService/ResumeUpload',
+            csec_dot_v1_dot_client__pb2.ResumeUploadRequest.SerializeToString,
+            csec_dot_v1_dot_client__pb2.ResumeUploadResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AbortUpload(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/csec.v1.ClientService/AbortUpload',
+            csec_dot_v1_dot_client__pb2.AbortUploadRequest.SerializeToString,
+            csec_dot_v1_dot_client__pb2.AbortUploadResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Attach(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/csec.v1.ClientService/Attach',
+            csec_dot_v1_dot_client__pb2.AttachRequest.SerializeToString,
+            csec_dot_v1_dot_client__pb2.AttachResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def MakeKernel(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/csec.v1.ClientService/MakeKernel',
+            csec_dot_v1_dot_client__pb2.MakeKernelRequest.SerializeToString,
+            csec_dot_v1_dot_client__pb2.MakeKernelResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Recode(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/csec.v1.ClientService/Recode',
+            csec_dot_v1_dot_client__pb2.RecodeRequest.SerializeToString,
+            csec_dot_v1_dot_client__pb2.RecodeResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -634,6 +873,33 @@ class ClientService(object):
             '/csec.v1.ClientService/CancelJob',
             csec_dot_v1_dot_client__pb2.CancelJobRequest.SerializeToString,
             csec_dot_v1_dot_client__pb2.CancelJobResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeleteJob(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/csec.v1.ClientService/DeleteJob',
+            csec_dot_v1_dot_client__pb2.DeleteJobRequest.SerializeToString,
+            csec_dot_v1_dot_client__pb2.DeleteJobResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -47,6 +47,16 @@ class WorkerServiceStub(object):
                 request_serializer=csec_dot_v1_dot_worker__pb2.FetchShardRequest.SerializeToString,
                 response_deserializer=csec_dot_v1_dot_worker__pb2.FetchShardResponse.FromString,
                 _registered_method=True)
+        self.FetchSource = channel.unary_stream(
+                '/csec.v1.WorkerService/FetchSource',
+                request_serializer=csec_dot_v1_dot_worker__pb2.FetchSourceRequest.SerializeToString,
+                response_deserializer=csec_dot_v1_dot_worker__pb2.FetchSourceResponse.FromString,
+                _registered_method=True)
+        self.ReportPass = channel.stream_unary(
+                '/csec.v1.WorkerService/ReportPass',
+                request_serializer=csec_dot_v1_dot_worker__pb2.ReportPassRequest.SerializeToString,
+                response_deserializer=csec_dot_v1_dot_worker__pb2.ReportPassResponse.FromString,
+                _registered_method=True)
 
 
 class WorkerServiceServicer(object):
@@ -72,6 +82,20 @@ class WorkerServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def FetchSource(self, request, context):
+        """Streams what a worker needs in order to read an attached file or compute a kernel by itself.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReportPass(self, request_iterator, context):
+        """Delivers what a pass over a source has found.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_WorkerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -84,6 +108,16 @@ def add_WorkerServiceServicer_to_server(servicer, server):
                     servicer.FetchShard,
                     request_deserializer=csec_dot_v1_dot_worker__pb2.FetchShardRequest.FromString,
                     response_serializer=csec_dot_v1_dot_worker__pb2.FetchShardResponse.SerializeToString,
+            ),
+            'FetchSource': grpc.unary_stream_rpc_method_handler(
+                    servicer.FetchSource,
+                    request_deserializer=csec_dot_v1_dot_worker__pb2.FetchSourceRequest.FromString,
+                    response_serializer=csec_dot_v1_dot_worker__pb2.FetchSourceResponse.SerializeToString,
+            ),
+            'ReportPass': grpc.stream_unary_rpc_method_handler(
+                    servicer.ReportPass,
+                    request_deserializer=csec_dot_v1_dot_worker__pb2.ReportPassRequest.FromString,
+                    response_serializer=csec_dot_v1_dot_worker__pb2.ReportPassResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -143,6 +177,60 @@ class WorkerService(object):
             '/csec.v1.WorkerService/FetchShard',
             csec_dot_v1_dot_worker__pb2.FetchShardRequest.SerializeToString,
             csec_dot_v1_dot_worker__pb2.FetchShardResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FetchSource(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/csec.v1.WorkerService/FetchSource',
+            csec_dot_v1_dot_worker__pb2.FetchSourceRequest.SerializeToString,
+            csec_dot_v1_dot_worker__pb2.FetchSourceResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReportPass(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/csec.v1.WorkerService/ReportPass',
+            csec_dot_v1_dot_worker__pb2.ReportPassRequest.SerializeToString,
+            csec_dot_v1_dot_worker__pb2.ReportPassResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -16,15 +16,8 @@ def margins(master: Master) -> dict[str, int]:
 
     Damaged matrices are left out: no number of workers would help them.
     """
-    holders = Counter(
-        matrix_id
-        for link in master.roster
-        if link.available
-        for matrix_id, holding in link.holdings.items()
-        if holding.ready
-    )
-    usable = (matrix for matrix in master.library.by_id.values() if not matrix.damage)
-    return {matrix.id: holders[matrix.id] - matrix.coding.threshold for matrix in usable}
+    usable = (matrix for matrix in master.library.all() if not matrix.damage)
+    return {matrix.id: master.cluster.holdings.margin(matrix.coded) for matrix in usable}
 
 
 def workers_spare(master: Master, margin: dict[str, int]) -> int:
@@ -76,7 +69,7 @@ class Gauges(Collector):
             "Workers that can be lost before work on some matrix stops; negative once it has",
             workers_spare(master, margin),
         )
-        threshold = max((master.library.by_id[id_].coding.threshold for id_ in margin), default=1)
+        threshold = max((master.library.by_id[id_].coded.threshold for id_ in margin), default=1)
         busy = master.multiplier.working or any(not job.ended for job in master.jobs)
         yield GaugeMetricFamily(
             "csec_workers_wanted",

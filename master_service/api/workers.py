@@ -4,21 +4,20 @@ import asyncio
 import logging
 import math
 from collections.abc import AsyncIterator
+from dataclasses import replace
 from typing import Any
 
-from csec.common.arrays import size_of
+from csec.common.text import printable
 from csec.errors import Error, InputError
-from csec.transport.blocks import attach_block
-from csec.transport.tensors import Attachment, Received, code_of, split
+from csec.transport.effort import Effort
+from csec.transport.tensors import Attachment, Received, code_of
 from csec.v1 import worker_pb2 as pb
 from master_service import metrics
 from master_service.api.calls import Context, first, handler, receive, send
+from master_service.api.fetching import FetchService, claim_of
 from master_service.cluster import orders
 from master_service.cluster.link import Link
-from master_service.cluster.placement import ShardId
 from master_service.cluster.roster import HEARTBEAT_SECONDS
-from master_service.master import Master
-from master_service.products.participant import Effort
 
 log = logging.getLogger(__name__)
 
@@ -26,14 +25,13 @@ _OPERATIONS = {
     "multiply": pb.OPERATION_MULTIPLY,
     "multiply_copy": pb.OPERATION_MULTIPLY_COPY,
     "sum_rows": pb.OPERATION_SUM_ROWS,
+    "sum_pattern": pb.OPERATION_SUM_PATTERN,
 }
+_LONGEST_REASON = 500
 
 
-class WorkerService:
+class WorkerService(FetchService):
     """worker.proto documents each method."""
-
-    def __init__(self, master: Master) -> None:
-        self._master = master
 
     @handler
     async def Connect(self, _: object, context: Context) -> None:
@@ -48,8 +46,9 @@ class WorkerService:
             register.memory_bytes,
             register.threads,
             register.speed,
+            register.revision,
         )
-        await self._master.placement.admit(link, map(_shard_id, register.shards))
+        await self._master.cluster.placer.admit(link, map(claim_of, register.shards))
 
         # The only writer: a second write in flight would end the call.
         writer = asyncio.create_task(_write(link, context))
@@ -67,7 +66,7 @@ class WorkerService:
             raise outcome
 
     async def _read(self, link: Link, requests: AsyncIterator[Received[Any]]) -> None:
-        multiplier = self._master.multiplier
+        multiplier, cluster = self._master.multiplier, self._master.cluster
         async for message, arrays in requests:
             match message.WhichOneof("part"):
                 case "answer":
@@ -76,76 +75,77 @@ class WorkerService:
                         raise InputError("an answer has no values")
                     effort, values = _effort(answer.effort), arrays.pop("values")
                     multiplier.answered(link, answer.step, answer.piece, effort, values)
+                    del values  # or an idle link would hold its last answer
                 case "abandoned":
                     multiplier.abandoned(link, _effort(message.abandoned))
                 case "probed":
                     multiplier.probed(link, _effort(message.probed))
                 case "shard":
                     report: pb.ShardReport = message.shard
-                    self._master.placement.reported(
-                        link, _shard_id(report.shard), report.error[:500]
-                    )
-
-    @handler
-    async def FetchShard(self, request: pb.FetchShardRequest, context: Context) -> None:
-        matrix, holding = await self._master.placement.to_fetch(_shard_id(request.shard))
-        if request.copy and matrix.coding.transpose != "copy":
-            raise InputError("that matrix has no column-coded copy")
-        blocks = matrix.shard(holding.coefficients, request.copy)
-
-        def next_messages() -> list[pb.FetchShardResponse]:
-            if (block := next(blocks, None)) is None:
-                return []
-            metrics.SHARD_BYTES.inc(size_of(block))
-            response = pb.FetchShardResponse()
-            return list(split(response, *attach_block(response.block, block)))
-
-        while responses := await asyncio.to_thread(next_messages):
-            for response in responses:
-                await context.write(response)
+                    shard, error = claim_of(report.shard), report.error[:_LONGEST_REASON]
+                    cluster.placer.reported(link, shard, error, report.damaged)
+                case "refusal":
+                    reason = printable(message.refusal.reason[:_LONGEST_REASON])
+                    multiplier.refused(link, message.refusal.step, reason)
+                case "reading" if message.reading.pass_id:
+                    cluster.surveyor.progressed(message.reading.pass_id, message.reading.rows)
+                case "reading":
+                    link.progressed(message.reading.matrix_id, message.reading.rows)
 
 
 async def _write(link: Link, context: Context) -> None:
     await context.write(pb.ConnectResponse(welcome=pb.Welcome(heartbeat_seconds=HEARTBEAT_SECONDS)))
     while upcoming := await link.next_order():
-        message = pb.ConnectResponse(finished_steps=upcoming[1])
-        await send(context, message, *_fill(message, upcoming[0]))
-        del upcoming, message  # or an idle link would hold its last operand
+        order, message = upcoming[0], pb.ConnectResponse(finished_steps=upcoming[1])
+        if isinstance(order, orders.Task) and callable(order.operand):
+            order = replace(order, operand=await asyncio.to_thread(order.operand))
+        await send(context, message, *_fill(message, order))
+        del upcoming, order, message  # or an idle link would hold its last operand
 
 
 def _fill(message: pb.ConnectResponse, order: orders.Order) -> list[Attachment]:
     match order:
         case orders.Task():
-            task = message.task
-            task.step, task.matrix_id = order.step, order.matrix_id
-            task.operation = _OPERATIONS[order.operation]
-            for work in order.work:
-                task.pieces.add(id=work.piece, start=work.rows.start, stop=work.rows.stop)
-            if order.operand is not None:
-                metrics.TASK_BYTES.inc(order.operand.nbytes)
-                return [(task.operand, order.operand)]
-        case orders.Cancel(step, pieces):
+            return _fill_task(message.task, order)
+        case orders.Withdraw(step, pieces):
             message.cancel.CopyFrom(pb.Cancel(step=step, pieces=pieces))
-        case orders.Place(matrix, slot, fingerprint):
+        case orders.Place(holding, from_source):
+            band, coding = holding.band, holding.band.coded.coding
             place = pb.Place(
-                shard=pb.ShardId(matrix_id=matrix.id, slot=slot, fingerprint=fingerprint),
-                rows=matrix.dimensions.rows,
-                columns=matrix.dimensions.columns,
-                dtype=code_of(matrix.dimensions.dtype),
-                sparse=matrix.dimensions.sparse,
-                threshold=matrix.coding.threshold,
-                with_copy=matrix.coding.transpose == "copy",
+                shard=pb.ShardId(
+                    matrix_id=band.id, slot=holding.slot, fingerprint=holding.fingerprint
+                ),
+                rows=band.dimensions.rows,
+                columns=band.dimensions.columns,
+                dtype=code_of(band.dimensions.dtype),
+                sparse=band.dimensions.sparse,
+                threshold=coding.threshold,
+                with_copy=coding.transpose == "copy",
+                from_source=from_source,
             )
             message.place.CopyFrom(place)
-        case orders.Drop(matrix_id):
-            message.drop.matrix_id = matrix_id
+        case orders.Verify(band_id):
+            message.verify.matrix_id = band_id
+        case orders.MakePass(pass_id, cancelled):
+            message.pass_over.CopyFrom(pb.Pass(id=pass_id, cancelled=cancelled))
+        case orders.Drop(band_id):
+            message.drop.matrix_id = band_id
         case orders.Probe():
             message.probe.SetInParent()
     return []
 
 
-def _shard_id(message: pb.ShardId) -> ShardId:
-    return ShardId(message.matrix_id, message.slot, message.fingerprint)
+def _fill_task(task: pb.Task, order: orders.Task) -> list[Attachment]:
+    task.step, task.matrix_id = order.step, order.band_id
+    task.operation, task.wants_receipt = _OPERATIONS[order.operation], order.wants_receipt
+    for piece, rows in order.pieces:
+        task.pieces.add(id=piece, start=rows.start, stop=rows.stop)
+    if order.window:
+        task.window.start, task.window.length = order.window
+    if order.operand is None or callable(order.operand):
+        return []
+    metrics.TASK_BYTES.inc(order.operand.nbytes)
+    return [(task.operand, order.operand)]
 
 
 def _effort(message: pb.Effort) -> Effort:

@@ -1,30 +1,15 @@
 """One connected worker, as the master sees it."""
 
 import asyncio
-from collections import deque
+import time
+from collections import OrderedDict, deque
 from collections.abc import Container
 from dataclasses import dataclass
 
-from xxhash import xxh3_64_intdigest
-
-from csec.common.arrays import Array
 from csec.info import WorkerInfo, WorkerState
+from master_service.cluster.holding import Holding
 from master_service.cluster.orders import Flush, Order, Probe, Task
 from master_service.scheduling.speeds import Speed
-
-
-@dataclass(eq=False)
-class Holding:
-    """A shard that a worker holds, or has been told to fetch."""
-
-    slot: int
-    coefficients: Array
-    nbytes: int
-    ready: bool = False
-
-    @property
-    def fingerprint(self) -> int:
-        return xxh3_64_intdigest(self.coefficients.tobytes())
 
 
 @dataclass(frozen=True)
@@ -40,7 +25,13 @@ class Link:
     """Lasts as long as one connection. Orders queue here, and one writer sends them."""
 
     def __init__(
-        self, name: str, instance: str, memory_bytes: int, threads: int, speed: float
+        self,
+        name: str,
+        instance: str,
+        memory_bytes: int,
+        threads: int,
+        speed: float,
+        revision: int = 0,
     ) -> None:
         self.name = name
         self.number = -1
@@ -50,9 +41,23 @@ class Link:
         self.instance = instance
         self.memory_bytes = memory_bytes
         self.threads = threads
+        self.revision = revision
+        """What it can do, as worker.proto counts it."""
         self.speed = Speed(speed)
+
+        # By the band's id. `Holdings` keeps these, but for the last.
         self.holdings: dict[str, Holding] = {}
+        self.planned = OrderedDict[str, Holding]()
+        self.ordered: dict[str, Holding] = {}
+        self.reserved_bytes = self.ready_bytes = 0
         self.failures: dict[str, FetchFailure] = {}
+
+        self.fetch_active_at = 0.0
+        """When it last made progress with a shard."""
+        self.waiting_on_master = 0
+        """Its fetches that are waiting for rows, which is no fault of its own."""
+        self.stalled = False
+        """Whether it has long made no progress with its shards. It may still compute."""
 
         self.responsive = True
         self.cordoned = False
@@ -75,6 +80,11 @@ class Link:
         return self.responsive and not (self.cordoned or self.faulty or self.closed)
 
     @property
+    def takes_shards(self) -> bool:
+        """Whether a new matrix can count on it."""
+        return self.available and not self.stalled
+
+    @property
     def straggling(self) -> bool:
         return self.number in self.stragglers
 
@@ -88,20 +98,25 @@ class Link:
 
     @property
     def free_bytes(self) -> int:
-        return self.memory_bytes - sum(holding.nbytes for holding in self.holdings.values())
+        return self.memory_bytes - self.reserved_bytes
 
     def info(self) -> WorkerInfo:
-        sizes = [holding.nbytes for holding in self.holdings.values() if holding.ready]
         return WorkerInfo(
             name=self.name,
             state=self.state,
             speed=self.speed.value,
-            shards=len(sizes),
-            shard_bytes=sum(sizes),
+            shards=len(self.holdings) - len(self.planned) - len(self.ordered),
+            shard_bytes=self.ready_bytes,
             memory_bytes=self.memory_bytes,
             threads=self.threads,
             computed_bytes=self.computed_bytes,
         )
+
+    def progressed(self, band_id: str, rows: int) -> None:
+        """Note that it has got this many rows of a band into its shard."""
+        if holding := self.ordered.get(band_id):
+            holding.fetched = min(1.0, rows / len(holding.band.rows))
+            self.fetch_active_at = time.monotonic()
 
     def send(self, order: Order) -> None:
         self._orders.append(order)

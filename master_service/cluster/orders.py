@@ -1,40 +1,59 @@
 """What the master tells a worker. worker.proto gives their meaning."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from csec.common.arrays import Array
-from master_service.scheduling.events import Work
-from master_service.storage.matrix import StoredMatrix
+from master_service.cluster.holding import Holding
 
-Operation: TypeAlias = Literal["multiply", "multiply_copy", "sum_rows"]
+Operation: TypeAlias = Literal["multiply", "multiply_copy", "sum_rows", "sum_pattern"]
+
+
+class OperandWindow(NamedTuple):
+    start: int
+    length: int
 
 
 @dataclass(frozen=True, slots=True)
 class Task:
     step: int
-    matrix_id: str
+    band_id: str
     operation: Operation
-    work: tuple[Work, ...]
-    operand: Array | None
+    pieces: tuple[tuple[int, range], ...]
+    """The id of each, and its rows of the band's shard."""
+    operand: Array | Callable[[], Array] | None
+    """One that takes long to make is left to the link's writer, which has a thread make it."""
+    window: OperandWindow | None = None
+    wants_receipt: bool = False
 
 
 @dataclass(frozen=True, slots=True)
-class Cancel:
+class Withdraw:
     step: int
     pieces: tuple[int, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    matrix: StoredMatrix
-    slot: int
-    fingerprint: int
+    holding: Holding
+    from_source: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Verify:
+    band_id: str
+
+
+@dataclass(frozen=True, slots=True)
+class MakePass:
+    id: str
+    cancelled: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Drop:
-    matrix_id: str
+    band_id: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,4 +66,4 @@ class Flush:
     """Nothing but the steps that are over, which otherwise travel with the next order."""
 
 
-Order: TypeAlias = Task | Cancel | Place | Drop | Probe | Flush
+Order: TypeAlias = Task | Withdraw | Place | Verify | MakePass | Drop | Probe | Flush

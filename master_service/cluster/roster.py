@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from csec import limits
@@ -24,7 +24,7 @@ _IDLE_TICKS = 4
 _STRIKES = 3
 
 
-class Listener(Protocol):
+class RosterListener(Protocol):
     def changed(self, link: Link) -> None:
         """What this worker can be given may have changed."""
 
@@ -41,12 +41,15 @@ class Roster:
         self._numbers: dict[str, int] = {}
         self.stragglers: set[int] = set()
         """The numbers of the workers that a step has cut off, and that have not computed since."""
-        self.listeners: set[Listener] = set()
+        self.first_listener: Callable[[Link], None] = lambda link: None
+        """Hears of a change before the rest, which rely on what it keeps up to date."""
+        self.listeners: set[RosterListener] = set()
 
     def __iter__(self) -> Iterator[Link]:
         return iter(self._links.values())
 
     def changed(self, link: Link) -> None:
+        self.first_listener(link)
         for listener in list(self.listeners):
             listener.changed(link)
 

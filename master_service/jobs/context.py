@@ -1,12 +1,12 @@
 """What the runner gives a job, beside its spec."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 from scipy.sparse.linalg import LinearOperator
 
-from csec.common.arrays import Array, Block
+from csec.common.arrays import Array
 from csec.facts import Facts
 
 
@@ -47,12 +47,6 @@ class Context(Protocol):
     @property
     def facts(self) -> Facts:
         """What was gathered about the whole matrix when it was stored."""
-
-    def blocks(self, rows: range | None = None) -> Iterator[Block]:
-        """Read rows exactly, on the master, in consecutive read-only blocks.
-
-        This is for a few rows, or a tiny matrix: a job makes no pass over a large one.
-        """
 
     def pattern(self) -> LinearOperator:
         """Return the matrix with 1 in the place of every entry that is not zero."""

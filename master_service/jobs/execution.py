@@ -2,32 +2,39 @@
 
 import asyncio
 import concurrent.futures
-import itertools
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing
+from collections.abc import Callable, Coroutine, Mapping
+from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 from scipy.sparse.linalg import LinearOperator
 
+from csec.coding.checking import Projection
 from csec.common import fields
-from csec.common.arrays import Array, Block, pattern_of, unpack_text
+from csec.common.arrays import Array, unpack_text
 from csec.common.operator import Operator
 from csec.errors import StorageError
-from csec.facts import Facts, Gatherer, Outline
+from csec.facts import Facts
 from csec.host import files
 from csec.info import Progress
+from master_service.cluster.roster import TICK_SECONDS
+from master_service.intake.arrivals import Intake
+from master_service.intake.patterns import derived_pattern
 from master_service.jobs import kinds
 from master_service.jobs.context import Checkpoint
 from master_service.jobs.job import RESULT_FILE, SPEC_FILE, Job
-from master_service.products.multiplier import Multiplier
-from master_service.storage.library import Library
-from master_service.storage.matrix import StoredMatrix
+from master_service.products.eligibility import NoPatternError
+from master_service.products.multiplier import Multiplier, OnWaiting
+from master_service.storage.matrix import CodedMatrix, StoredMatrix
+from master_service.storage.records import Dimensions
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 _CHECKPOINT_SECONDS = 2.0
 
@@ -37,19 +44,14 @@ class Interrupted(BaseException):
 
 
 class MatrixOperator(Operator):
-    """A stored matrix, for a thread other than the event loop's."""
+    """A stored matrix, or its pattern, for a thread other than the event loop's."""
 
-    def __init__(
-        self, matrix: StoredMatrix, product: Callable[[StoredMatrix, Array, bool], Array]
-    ) -> None:
-        super().__init__(
-            matrix.dimensions.dtype, (matrix.dimensions.rows, matrix.dimensions.columns)
-        )
-        self._matrix = matrix
+    def __init__(self, size: Dimensions, product: Callable[[Array, bool], Array]) -> None:
+        super().__init__(size.dtype, (size.rows, size.columns))
         self._product = product
 
     def _multiply(self, operand: Array, transpose: bool) -> Array:
-        return self._product(self._matrix, operand, transpose)
+        return self._product(operand, transpose)
 
 
 class Execution:
@@ -57,23 +59,23 @@ class Execution:
         self,
         job: Job,
         matrix: StoredMatrix,
-        library: Library,
+        intake: Intake,
         multiplier: Multiplier,
-        on_waiting: Callable[[str | None], None],
+        on_waiting: OnWaiting,
     ) -> None:
         self._job = job
         self._matrix = matrix
-        self._library = library
+        self._intake = intake
         self._multiplier = multiplier
         self._on_waiting = on_waiting
         self._schedule = replace(job.record.schedule, timeout=math.inf)
         self._loop = asyncio.get_running_loop()
-        self._product: concurrent.futures.Future[Array] | None = None
+        self._awaited: concurrent.futures.Future[Any] | None = None
         self._interrupted = self._suspending = False
         self._began = self._checkpointed_at = time.monotonic()
         self.checkpoint: Checkpoint | None = None
-        self.derived: list[StoredMatrix] = []
-        """To be discarded when the run ends."""
+        self.resources = AsyncExitStack()
+        """To be closed when the run has ended."""
 
     def run(self) -> None:
         """Compute the result and store it, or raise. This blocks."""
@@ -86,7 +88,8 @@ class Execution:
             log.warning("job %s starts afresh: %s", job.id, error)
         self._began -= job.progress.seconds
         arrays = files.load_arrays(job.directory / SPEC_FILE)
-        operator = MatrixOperator(self._matrix, self._multiply)
+        self._await(self._multiplier.until_surveyed(self._matrix, math.inf, self._on_waiting))
+        operator = MatrixOperator(self._matrix.dimensions, partial(self._multiply, self._matrix))
         result = kinds.run(fields.spec_from(job.record.status.kind, operator, arrays), self)
         job.advance(Progress(result.iterations, result.residual, time.monotonic() - self._began))
         with files.writing("the result"):
@@ -99,8 +102,8 @@ class Execution:
     def interrupt(self) -> None:
         """Have the run stop as soon as it can."""
         self._interrupted = True
-        if product := self._product:
-            product.cancel()
+        if awaited := self._awaited:
+            awaited.cancel()
 
     # The Context
 
@@ -128,47 +131,67 @@ class Execution:
 
     @cached_property
     def row_labels(self) -> tuple[str, ...] | None:
-        return None
+        return unpack_text(self._matrix.labels(of_rows=True)) or None
 
     @cached_property
     def facts(self) -> Facts:
-        gatherer = Gatherer(Outline(**vars(self._matrix.dimensions)))
-        for block in self.blocks():
-            gatherer.add(block)
-        return gatherer.facts()
-
-    def blocks(self, rows: range | None = None) -> Iterator[Block]:
-        for _, block in self._matrix.content.reader.blocks(rows):
-            self._stop_if_told()
-            yield block
+        return self._matrix.facts()
 
     def pattern(self) -> LinearOperator:
-        blocks, parent = map(pattern_of, self.blocks()), self._matrix
-        first = next(blocks)
-        dimensions = replace(parent.dimensions, dtype=first.dtype)
-        with closing(self._library.start(parent.name, dimensions, parent.coding)) as ingest:
-            for block in itertools.chain([first], blocks):
-                ingest.add(block)
-            matrix = ingest.finish()
-        matrix.users = 1
-        self.derived.append(matrix)
-        self._loop.call_soon_threadsafe(self._library.offer, matrix)
-        return MatrixOperator(matrix, self._multiply)
-
-    def _multiply(self, matrix: StoredMatrix, operand: Array, transpose: bool) -> Array:
-        self._stop_if_told()
-        self._product = product = asyncio.run_coroutine_threadsafe(
-            self._multiplier.multiply(matrix, operand, transpose, self._schedule, self._on_waiting),
-            self._loop,
+        """Use the matrix's own shards while they will do, and otherwise store a second matrix."""
+        coded = self._matrix.coded
+        own = (
+            (coded, coded.checks.pattern())
+            if coded.checks and coded.checks.secrets.with_pattern
+            else None
         )
-        if self._interrupted:  # just now, before there was a product to cancel
-            product.cancel()
+        derived: StoredMatrix | None = None
+
+        def multiply(operand: Array, transpose: bool) -> Array:
+            nonlocal derived
+            if own and transpose and derived is None:
+                with suppress(NoPatternError):
+                    return self._multiply(self._matrix, operand, transpose, own)
+            derived = derived or self._await(self._derive())
+            return self._multiply(derived, operand, transpose)
+
+        return MatrixOperator(self._matrix.dimensions, multiply)
+
+    async def _derive(self) -> StoredMatrix:
+        # With no workers there is no telling what would fit, and a job waits for workers.
+        while (margin := self._intake.cluster.holdings.margin(self._matrix.coded)) < 0:
+            coded = self._matrix.coded
+            self._on_waiting(
+                self._intake.cluster.reporter.shortage(coded, margin + coded.threshold)
+            )
+            await asyncio.sleep(TICK_SECONDS)
+        self._on_waiting(None)
+        return await self.resources.enter_async_context(derived_pattern(self._intake, self._matrix))
+
+    def _multiply(
+        self,
+        matrix: StoredMatrix,
+        operand: Array,
+        transpose: bool,
+        pattern: tuple[CodedMatrix, Projection] | None = None,
+    ) -> Array:
+        settings = self._schedule, self._on_waiting, pattern
+        return self._await(self._multiplier.multiply(matrix, operand, transpose, *settings))
+
+    def _await(self, work: Coroutine[Any, Any, T]) -> T:
+        """Have the event loop do something, and wait for it unless interrupted."""
+        if self._interrupted:
+            work.close()
+            raise Interrupted
+        self._awaited = awaited = asyncio.run_coroutine_threadsafe(work, self._loop)
         try:
-            return product.result()
+            if self._interrupted:  # just now, before there was anything to cancel
+                awaited.cancel()
+            return awaited.result()
         except concurrent.futures.CancelledError:
             raise Interrupted from None
         finally:
-            self._product = None
+            self._awaited = None
 
     def _stop_if_told(self) -> None:
         if self._interrupted:

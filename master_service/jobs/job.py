@@ -29,6 +29,8 @@ class Job:
         self.directory = directory
         self.state, self.reason = record.status.state, record.status.reason
         self.progress = record.status.progress
+        self.memory_bytes = 0
+        """About the most of the master's that it takes."""
         self.ending = False
         """Set before its end is recorded, so that nothing starts it in the meantime."""
         self.changed = asyncio.Event()

@@ -41,6 +41,11 @@ class StepClock:
         self._alarm_at, self._reprieved = at, False
         self._wait()
 
+    def close(self) -> None:
+        """Stop for good, and let go of whoever was to be woken."""
+        self.stop()
+        self._on_alarm = lambda: None
+
     def stop(self) -> None:
         self._alarm_at = math.inf
         if self._timer:

@@ -4,47 +4,57 @@ import asyncio
 import itertools
 import logging
 import time
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Callable
+from contextlib import closing, suppress
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from csec.coding.checking import Projection
 from csec.common.arrays import Array
+from csec.errors import Error
 from csec.schedule import Schedule
+from csec.transport.effort import Effort
 from master_service import metrics
 from master_service.cluster.link import Link
-from master_service.cluster.placement import Placement
-from master_service.cluster.roster import Roster
-from master_service.products.arithmetic import Product, product_of
+from master_service.cluster.orders import Verify
+from master_service.cluster.parts import ClusterParts
 from master_service.products.audit import audit
+from master_service.products.chunks import AnsweredChunk, DoneChunk, WorkerAnswer
 from master_service.products.driver import Driver
+from master_service.products.eligibility import Eligibility, NoPatternError
 from master_service.products.experience import Experience
-from master_service.products.participant import AnsweredChunk, Effort
+from master_service.products.operands import check_operand
+from master_service.products.product import Product, product_of
+from master_service.products.tasks import joined
 from master_service.products.trace import Timeline
-from master_service.products.waiting import WorkerWait
-from master_service.storage.matrix import StoredMatrix
+from master_service.products.waiting import Watchdog
+from master_service.scheduling.events import ComputeHere
+from master_service.storage.matrix import CodedMatrix, StoredMatrix
+from master_service.threads import in_own_thread, in_thread_if_large
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
+OnWaiting = Callable[[str | None], None]
+"""Is given the reason when a product cannot go on, and None when that ends."""
 
-# Work on arrays larger than this leaves the event loop, which must keep hearing heartbeats.
-_LARGE_BYTES = 32 << 20
-# Long sums of like terms round further than random ones. The check widens for a matrix that an
-# audit has shown to do so, but no more than this.
-_MOST_SLACK = 1000
+# A cut-off worker usually answers its probe within milliseconds, so that alone is no shortage.
+_DOUBT_SECONDS = 2.0
+
+
+class _RecodedError(Exception):
+    """The coding that a step was using is gone, and its matrix has another."""
 
 
 class Multiplier:
     """Runs any number of products at once. Workers take turns among them."""
 
-    def __init__(self, roster: Roster, placement: Placement) -> None:
-        self._roster = roster
-        self._placement = placement
+    def __init__(self, cluster: ClusterParts) -> None:
+        self._cluster = cluster
         self._step_ids = itertools.count(1)
         self._drivers: dict[int, Driver] = {}
-        self._experience: WeakKeyDictionary[StoredMatrix, Experience] = WeakKeyDictionary()
+        self._experience = WeakKeyDictionary[CodedMatrix, Experience]()
         self._worked_at = -1.0
         self.timeline = Timeline()
 
@@ -59,37 +69,64 @@ class Multiplier:
         operand: Array,
         transpose: bool,
         schedule: Schedule,
-        on_waiting: Callable[[str | None], None] = lambda reason: None,
+        on_waiting: OnWaiting = lambda reason: None,
+        pattern: tuple[CodedMatrix, Projection] | None = None,
     ) -> Array:
-        """Return X · operand or Xᵀ · operand, checked.
+        """Return X · operand or Xᵀ · operand: prepare, run the step, decode, check and restore.
 
-        `on_waiting` is given the reason when there are too few workers, and None when that ends.
+        With a coding and what checks its pattern, return the transposed product with that.
         """
-        longest = max(matrix.dimensions.rows, matrix.dimensions.columns)
-        large = longest * operand[:1].nbytes > _LARGE_BYTES if operand.ndim else False
-        product = await _call(large, lambda: product_of(matrix, operand, transpose))
-        experience = self._experience.get(matrix) or self._experience.setdefault(
-            matrix, Experience()
-        )
-        driver = await self._step(product, schedule, experience, on_waiting)
-        with metrics.DECODING_SECONDS.time():
-            await _call(large, lambda: _decode(product, driver.answered_chunks))
-        if driver.left_over:
-            metrics.LOCAL_STEPS.inc()
-            for rows in _merged(driver.left_over):
-                await asyncio.to_thread(product.compute_here, rows)
+        size = matrix.dimensions
+        check_operand(operand, size, transpose)
+        await self.until_surveyed(matrix, schedule.timeout, on_waiting)
+        vector_bytes = max(size.rows, size.columns) * operand[:1].nbytes
+        while True:
+            coded = matrix.coded
+            if pattern and pattern[0] is not coded:
+                raise NoPatternError
+            prepare = partial(
+                product_of, coded, operand, transpose, pattern[1] if pattern else None
+            )
+            product = await in_thread_if_large(vector_bytes, prepare)
+            with suppress(_RecodedError):
+                answered, left_over = await self._run_step(product, schedule, on_waiting)
+                break
 
-        with metrics.CHECKING_SECONDS.time():
-            discrepancy = await _call(large, product.discrepancy)
-        if discrepancy > experience.slack.get(product.operation, 1):
-            await self._put_right(product, driver, experience, discrepancy)
-        return await _call(large, product.result)
+        chunks: list[DoneChunk] = [*answered]
+        if left_over:
+            metrics.LOCAL_STEPS.inc()
+            log.info("the master computes rows of %r that no workers could decode", matrix.name)
+            chunks += await in_own_thread(partial(_compute_here, product, left_over))
+        answer_bytes = sum(answer.values.nbytes for chunk in answered for answer in chunk.answers)
+        work = vector_bytes + answer_bytes * coded.threshold / 8
+        result, right = await in_thread_if_large(work, partial(_decode_and_check, product, chunks))
+        if not right:
+            result = await self._put_right(product, chunks, result)
+        return await in_thread_if_large(vector_bytes, partial(product.restore, result))
+
+    async def until_surveyed(
+        self, matrix: StoredMatrix, timeout: float, on_waiting: OnWaiting
+    ) -> None:
+        """Wait for a matrix that lacks its facts or checks, as one of an earlier format does."""
+        if matrix.coded.checks is None and not matrix.damage:
+            restored = asyncio.shield(self._cluster.surveyor.restore(matrix))
+            reason = f"the matrix {matrix.name!r} is being surveyed, which reads it twice"
+            with closing(Watchdog(lambda _: reason, timeout, on_waiting, restored)):
+                await restored
+        matrix.require_sound()
+
+    def recoded(self, old: CodedMatrix) -> None:
+        """Have the steps on a coding start again, on the one that has replaced it."""
+        for driver in self._drivers.values():
+            if driver.product.coded is old:
+                driver.fail(_RecodedError())
+
+    # What workers say
 
     def answered(self, link: Link, step: int, piece: int, effort: Effort, values: Array) -> None:
         self._count(link, effort)
         metrics.ANSWER_BYTES.inc(values.nbytes)
         if driver := self._drivers.get(step):
-            self._roster.computing(link)
             driver.answered(link, piece, effort, values)
         else:
             self._wasted(link, effort)
@@ -101,84 +138,114 @@ class Multiplier:
     def probed(self, link: Link, effort: Effort) -> None:
         link.probed()
         link.speed.record(*effort)
-        self._roster.computing(link)
+        self._cluster.roster.computing(link)
 
-    async def _step(
-        self,
-        product: Product,
-        schedule: Schedule,
-        experience: Experience,
-        on_waiting: Callable[[str | None], None],
-    ) -> Driver:
-        step, matrix = next(self._step_ids), product.matrix
-        driver = Driver(step, product, schedule, experience, self._roster, self._crowding)
-
-        wait = WorkerWait(self._placement, matrix, schedule.timeout, on_waiting, driver.ended)
-        self._drivers[step] = driver
-        self._roster.listeners.add(driver)
-        try:
-            driver.start_if_possible()
-            await driver.ended
-        finally:
-            self._roster.listeners.remove(driver)
-            wait.close()
-            driver.close()
-            del self._drivers[step]
-            self._worked_at = time.monotonic()
-        metrics.STEP_SECONDS.labels(schedule.policy).observe(driver.trace.seconds)
-        self.timeline.add(driver.trace)
-        return driver
-
-    async def _put_right(
-        self, product: Product, driver: Driver, experience: Experience, discrepancy: float
-    ) -> None:
-        matrix = product.matrix
-        culprits = await asyncio.to_thread(audit, product, driver.answered_chunks)
-        if not culprits and discrepancy < _MOST_SLACK:
-            log.info("rounding in %r is %.3g times the usual bound", matrix.name, discrepancy)
-            experience.slack[product.operation] = 2 * discrepancy
-            metrics.LOCAL_STEPS.inc()
-            return
-        metrics.FAILED_CHECKS.inc()
-        if not culprits:
-            log.warning("a product with %r is redone, though no worker was wrong", matrix.name)
-        for answer in culprits:
-            log.error(
-                "worker %s answered wrongly for %r: the product is redone, and its shard rebuilt",
-                *(answer.link.name, matrix.name),
-            )
-            self._placement.rebuild(answer.link, matrix, answer.holding)
-
-    def _crowding(self) -> int:
-        return max(1, sum(driver.started for driver in self._drivers.values()))
+    def refused(self, link: Link, step: int, reason: str) -> None:
+        if driver := self._drivers.get(step):
+            driver.refused(link, reason)
 
     def _count(self, link: Link, effort: Effort) -> None:
         link.computed_bytes += effort.bytes
         metrics.WORK_SECONDS.inc(effort.seconds)
+        self._cluster.roster.computing(link)
 
     def _wasted(self, link: Link, effort: Effort) -> None:
         metrics.WASTED_SECONDS.inc(effort.seconds)
         link.speed.record(effort.bytes * link.latest_cost, effort.seconds)
-        self._roster.computing(link)
+
+    # The stages of a product
+
+    async def _run_step(
+        self, product: Product, schedule: Schedule, on_waiting: OnWaiting
+    ) -> tuple[list[AnsweredChunk], list[ComputeHere]]:
+        step, coded, roster = next(self._step_ids), product.coded, self._cluster.roster
+        if coded is not coded.matrix.coded:
+            raise _RecodedError
+        experience = self._experience.get(coded) or self._experience.setdefault(coded, Experience())
+        eligibility = Eligibility(product, self._cluster.holdings)
+        driver = Driver(
+            step, product, schedule, experience, eligibility, roster.stragglers, self._crowding
+        )
+        obstacle = partial(self._shortage, coded, eligibility)
+        watchdog = Watchdog(obstacle, schedule.timeout, on_waiting, driver.ended)
+        self._drivers[step] = driver
+        roster.listeners.add(driver)
+        try:
+            driver.start_if_possible()
+            await driver.ended
+            self.timeline.add(trace := driver.finish_trace())
+            metrics.STEP_SECONDS.labels(schedule.policy).observe(trace.seconds)
+            return driver.chunks, driver.left_over
+        finally:
+            roster.listeners.remove(driver)
+            watchdog.close()
+            driver.close()
+            del self._drivers[step]
+            del driver, watchdog  # an error's traceback holds this frame, and these hold the error
+            self._worked_at = time.monotonic()
+
+    def _shortage(self, coded: CodedMatrix, eligibility: Eligibility, waited: float) -> str | None:
+        if (working := eligibility.fewest(trusted_only=True)) >= coded.threshold:
+            return None
+        if eligibility.fewest() < coded.threshold:
+            self._cluster.placer.hurry(coded)
+        elif waited < _DOUBT_SECONDS:
+            return ""
+        return self._cluster.reporter.shortage(coded, working)
+
+    async def _put_right(self, product: Product, chunks: list[DoneChunk], wrong: Array) -> Array:
+        """Redo what is wrong, and act against the workers that are proved to have made it so.
+
+        One whose error is within the worst that rounding could do is asked to hash its shard again,
+        which proves damage to its memory however slight that is.
+        """
+        metrics.FAILED_CHECKS.inc()
+        name = product.coded.matrix.name
+        log.warning("a product with %r failed its check", name)
+        try:
+            result, excesses = await in_own_thread(partial(audit, product, chunks, wrong))
+        except Error as error:
+            answered = (chunk for chunk in chunks if isinstance(chunk, AnsweredChunk))
+            _have_verified([answer for chunk in answered for answer in chunk.answers])
+            product.coded.matrix.source_problem = str(error)
+            raise type(error)(
+                f"a product failed its check, and cannot be redone: {error}"
+            ) from None
+
+        proved = [answer for answer, excess in excesses if excess > 1]
+        for link in {answer.link: None for answer in proved}:
+            log.error(
+                "worker %s answered wrongly for %r: the product is redone, and its shard rebuilt",
+                *(link.name, name),
+            )
+            self._cluster.placer.rebuild(link, {a.holding for a in proved if a.link is link})
+        if excesses and not proved:
+            furthest = max(excesses, key=lambda pair: pair[1])[0].link.name
+            log.warning("a product with %r is redone; worker %s was furthest off", name, furthest)
+        _have_verified([answer for answer, _ in excesses])
+        return result
+
+    def _crowding(self) -> int:
+        return max(1, sum(driver.started for driver in self._drivers.values()))
 
 
-def _decode(product: Product, chunks: list[AnsweredChunk]) -> None:
-    with np.errstate(all="ignore"):  # a faulty worker may send anything
-        for rows, decoder, answers in chunks:
-            product.decode(rows, decoder, [answer.values for answer in answers])
+def _decode_and_check(product: Product, chunks: list[DoneChunk]) -> tuple[Array, bool]:
+    with metrics.DECODING_SECONDS.time(), np.errstate(all="ignore"):  # workers may send anything
+        result = product.decode(chunks)
+    with metrics.CHECKING_SECONDS.time():
+        return result, product.discrepancy(chunks, result) <= 1
 
 
-async def _call(in_thread: bool, function: Callable[[], T]) -> T:
-    return await asyncio.to_thread(function) if in_thread else function()
+def _compute_here(product: Product, left_over: list[ComputeHere]) -> list[DoneChunk]:
+    """Join ranges that touch, since the rows of a column-coded copy take a reading for each."""
+    return [
+        product.compute(band, rows)
+        for band in {each.band for each in left_over}
+        for rows in joined(each.rows for each in left_over if each.band == band)
+    ]
 
 
-def _merged(ranges: list[range]) -> Iterator[range]:
-    """Join ranges that touch, since reading columns takes a pass over the matrix for each."""
-    first, *rest = sorted(ranges, key=lambda rows: rows.start)
-    for rows in rest:
-        if rows.start == first.stop:
-            first = range(first.start, rows.stop)
-        else:
-            yield first
-            first = rows
-    yield first
+def _have_verified(answers: list[WorkerAnswer]) -> None:
+    for link, holding in {(answer.link, answer.holding) for answer in answers}:
+        if link.revision and link.holdings.get(holding.band.id) is holding:
+            link.send(Verify(holding.band.id))

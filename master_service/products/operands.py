@@ -14,7 +14,7 @@ from master_service.storage.records import Dimensions
 
 # By precision, the sizes of operand for which coding's intermediate sums can neither overflow
 # nor underflow. Others are scaled first.
-_SAFE_PEAK = {32: 2.0**20, 64: 2.0**60}
+LARGEST_OPERAND = {32: 2.0**20, 64: 2.0**60}
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Operand:
             peaks = _peaks(values)
         if not np.isfinite(peaks).all():
             raise _not_finite(given)
-        safe, scales = _SAFE_PEAK[np.finfo(dtype).bits], None
+        safe, scales = LARGEST_OPERAND[np.finfo(dtype).bits], None
         if any(peak and not 1 / safe < peak < safe for peak in peaks.tolist()):
             scales = scales_for(peaks)
             values = values * reciprocals(scales)

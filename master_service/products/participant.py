@@ -3,17 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from csec.coding.decode import Decoder
-from csec.common.arrays import Array
-from master_service.cluster.link import Holding, Link
+from csec.transport.effort import Effort
+from master_service.cluster.holding import Holding
+from master_service.cluster.link import Link
 from master_service.scheduling.events import Work
-
-
-class Effort(NamedTuple):
-    """Computing that a worker timed."""
-
-    bytes: int = 0
-    seconds: float = 0.0
 
 
 class Sent(NamedTuple):
@@ -27,26 +20,15 @@ class Sent(NamedTuple):
 
 @dataclass(eq=False)
 class Participant:
+    """Lasts as long as the worker's connection."""
+
     link: Link
-    holding: Holding | None = None
-    """None once it is lost to the step."""
+    holdings: dict[int, Holding] = field(default_factory=dict)
+    """What the step may ask it for, by band. Empty while it is lost to the step."""
     sent: dict[int, Sent] = field(default_factory=dict)
     """Every piece that it was ever sent, which are the only ones that it may answer."""
+    operand_rows: list[range] = field(default_factory=list)
+    """The parts of the operand that it has."""
     answered_at: float = 0.0
     latency_s: float | None = None
     effort: Effort = field(default_factory=Effort)
-
-
-class Answer(NamedTuple):
-    link: Link
-    holding: Holding
-    values: Array
-    seconds: float
-
-
-class AnsweredChunk(NamedTuple):
-    """Rows of a shard, with enough answers to decode them, in the decoder's order."""
-
-    rows: range
-    decoder: Decoder
-    answers: list[Answer]

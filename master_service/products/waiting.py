@@ -1,31 +1,29 @@
-"""Saying so, and at last giving up, while a product has too few workers."""
+"""Saying so, and at last giving up, while a product cannot go on."""
 
 import asyncio
 import time
 from collections.abc import Callable
+from typing import Any
 
 from csec.errors import TimedOutError
-from master_service.cluster.placement import Placement
-from master_service.storage.matrix import StoredMatrix
 
 _LOOK_SECONDS = 0.25
-# A cut-off worker usually answers its probe within milliseconds, so that alone is no shortage.
-_DOUBT_SECONDS = 2.0
+
+Obstacle = Callable[[float], str | None]
+"""Given how long something has been amiss, says what: "" if it is too soon, and None if nothing."""
 
 
-class WorkerWait:
-    """A timer that runs while fewer than L workers can be counted on."""
+class Watchdog:
+    """Looks for an obstacle now and then, until it is closed, and fails `ended` if one lasts."""
 
     def __init__(
         self,
-        placement: Placement,
-        matrix: StoredMatrix,
+        obstacle: Obstacle,
         timeout: float,
         on_waiting: Callable[[str | None], None],
-        ended: asyncio.Future[None],
+        ended: asyncio.Future[Any],
     ) -> None:
-        self._placement = placement
-        self._matrix = matrix
+        self._obstacle = obstacle
         self._timeout = timeout
         self._on_waiting = on_waiting
         self._ended = ended
@@ -38,21 +36,13 @@ class WorkerWait:
         self._say(None)
 
     def _look(self) -> None:
-        holders, now = self._placement.holders(self._matrix), time.monotonic()
-        working = sum(not link.straggling for link, _ in holders.values())
-        threshold = self._matrix.coding.threshold
-        if working >= threshold:
-            self._since = None
-            self._say(None)
-        else:
-            self._since = now if self._since is None else self._since
-            waited = now - self._since
-            if waited >= _DOUBT_SECONDS or len(holders) < threshold:
-                reason = self._placement.shortage(self._matrix, working)
-                self._say(reason)
-                if waited >= self._timeout and not self._ended.done():
-                    message = f"gave up after {self._timeout:g} s: {reason}"
-                    self._ended.set_exception(TimedOutError(message))
+        now = time.monotonic()
+        since = now if self._since is None else self._since
+        reason = self._obstacle(now - since)
+        self._since = None if reason is None else since
+        self._say(reason or None)
+        if reason and now - since >= self._timeout and not self._ended.done():
+            self._ended.set_exception(TimedOutError(f"gave up after {self._timeout:g} s: {reason}"))
         self._timer = self._ended.get_loop().call_later(_LOOK_SECONDS, self._look)
 
     def _say(self, reason: str | None) -> None:

@@ -6,11 +6,14 @@ Workers are identified by numbers, and times are in seconds on any steady clock.
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from master_service.scheduling.workload import Offer
+
 
 class Work(NamedTuple):
     """One piece of a step, as a worker needs to know it."""
 
     piece: int
+    band: int
     rows: range
     group: tuple[int, ...] | None
     """In a grouped step, the workers whose answers will be added up."""
@@ -39,11 +42,10 @@ class Lost:
 
 @dataclass(frozen=True, slots=True)
 class Joined:
-    """A worker became available."""
+    """A worker became available, or took on more bands. To give one up, it is first `Lost`."""
 
     worker: int
-    speed: float
-    """Shards a second."""
+    offer: Offer
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +84,7 @@ class Decode:
     """These workers' answers to the piece give its rows. Comes once for each row."""
 
     piece: int
+    band: int
     rows: range
     workers: tuple[int, ...]
 
@@ -90,6 +93,7 @@ class Decode:
 class ComputeHere:
     """In place of `Decode`: the workers at hand are enough in number, but too ill-conditioned."""
 
+    band: int
     rows: range
 
 

@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from master_service.scheduling.events import Cancel, Instruction, Send, Work
@@ -13,9 +13,12 @@ JITTER_SECONDS = 0.01
 
 @dataclass(eq=False, slots=True)
 class Chunk:
-    """Rows that are decoded together."""
+    """Rows of one band that are decoded together."""
 
+    band: int
     rows: range
+    size: float
+    """The work in it, in shards."""
     needed: int
     """Answers: L, and one more each time that those at hand prove ill-conditioned."""
     pieces: list["Piece"] = field(default_factory=list)
@@ -43,19 +46,24 @@ class Piece:
     def involves(self, worker: int) -> bool:
         return worker in self.answered or worker in self.pending
 
+    def is_open_to(self, lane: "Lane") -> bool:
+        return self.chunk.band in lane.bands and not self.involves(lane.worker)
+
 
 @dataclass(eq=False, slots=True)
 class Lane:
     """One worker's part in a step."""
 
     worker: int
+    bands: Container[int]
     pace: float
-    """Seconds a row."""
+    """Seconds a shard."""
     jitter_s: float
     """Added to each deadline."""
     queue: list[Piece] = field(default_factory=list)
     """The first is being computed."""
-    rows_queued: int = 0
+    queued: float = 0.0
+    """The work in the queue, in shards."""
     since: float = 0.0
     """When the first of the queue was started, as it looks from the master."""
     deadline: float = math.inf
@@ -66,17 +74,17 @@ class Lane:
         """Whether the step is counting on any of its answers."""
         return any(self.worker in piece.relied_on for piece in self.queue)
 
-    def learn(self, rows: int, seconds: float, now: float) -> None:
+    def learn(self, size: float, seconds: float, now: float) -> None:
         """Take the pace from an answer that has just come, which the worker timed at `seconds`."""
         # A worker that takes turns among steps is slower for each than its own timing says.
         seconds = max(seconds, now - self.since - JITTER_SECONDS)
         # The timing of a very short piece is mostly noise. So it is averaged with the old pace,
         # which is given the weight of JITTER_SECONDS of computing.
-        self.pace = (seconds + JITTER_SECONDS) / (rows + JITTER_SECONDS / self.pace)
+        self.pace = (seconds + JITTER_SECONDS) / (size + JITTER_SECONDS / self.pace)
         self.since = now
 
     def duration(self, chunk: Chunk) -> float:
-        return self.pace * len(chunk.rows)
+        return self.pace * chunk.size
 
     def lateness(self, now: float) -> float:
         """How long overdue the piece being computed is."""
@@ -92,7 +100,7 @@ class Lane:
         """
         if not self.queue:
             return now
-        return self.since + self.pace * self.rows_queued + 3 * self.lateness(now)
+        return self.since + self.pace * self.queued + 3 * self.lateness(now)
 
 
 class Ranking:
@@ -105,8 +113,8 @@ class Ranking:
         self._key = key
         self._lanes = sorted(lanes, key=key)
 
-    def __iter__(self) -> Iterator[Lane]:
-        return iter(self._lanes)
+    def holding(self, band: int) -> Iterator[Lane]:
+        return (lane for lane in self._lanes if band in lane.bands)
 
     def update(self, lanes: Iterable[Lane]) -> None:
         for lane in lanes:
@@ -123,10 +131,10 @@ class IdleLanes:
         self._searched: dict[Piece | None, int] = {}
 
     def quickest(self, new_to: Piece | None = None) -> Lane | None:
-        """Return the quickest, or the quickest that has had no part in a piece."""
+        """Return the quickest, or the quickest that could do a piece and has had no part in it."""
         for position in range(self._searched.get(new_to, 0), len(self._lanes)):
             lane = self._lanes[position]
-            if not lane.queue and not (new_to and new_to.involves(lane.worker)):
+            if not lane.queue and (new_to is None or new_to.is_open_to(lane)):
                 self._searched[new_to] = position
                 return lane
         self._searched[new_to] = len(self._lanes)
@@ -142,7 +150,7 @@ class Outbox:
 
     def assign(self, lane: Lane, piece: Piece, position: int, relied_on: bool) -> None:
         lane.queue.insert(position, piece)
-        lane.rows_queued += len(piece.work.rows)
+        lane.queued += piece.chunk.size
         piece.pending.add(lane.worker)
         if relied_on:
             piece.relied_on.add(lane.worker)
@@ -174,6 +182,6 @@ class Outbox:
 def strike(lane: Lane, piece: Piece) -> None:
     """Take a piece off a lane without telling the worker."""
     lane.queue.remove(piece)
-    lane.rows_queued -= len(piece.work.rows)
+    lane.queued -= piece.chunk.size
     piece.pending.remove(lane.worker)
     piece.relied_on.discard(lane.worker)

@@ -1,14 +1,19 @@
 """The assignment that a step starts from, under each policy."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from csec.assignment import end_to_end, make_plan, optimal_loads, whole_loads, whole_rows
+from csec.assignment import (
+    banded_loads,
+    end_to_end,
+    make_plan,
+    optimal_loads,
+    whole_banded_loads,
+    whole_rows,
+)
 from csec.schedule import Schedule
-
-MESSAGE_SECONDS = 2e-4
-"""What sending or receiving one small message costs the master."""
+from master_service.scheduling.workload import Offer, Workload
 
 # A worker's share is not cut finer than this, so a product of a few milliseconds is one message.
 _SHORTEST_CHUNK_SECONDS = 0.015
@@ -16,92 +21,151 @@ _SHORTEST_CHUNK_SECONDS = 0.015
 # Past this many, which would take the master a second, loads are rounded to fewer row sets.
 _MOST_ANSWERS = 5000
 
-
-@dataclass(frozen=True)
-class Workload:
-    """What a step needs to know of its product."""
-
-    rows: int
-    """In one shard."""
-    threshold: int
-    grouped: bool = False
-    """Whether a piece's operand depends on which L workers compute it, as in a shared Xᵀz.
-
-    Answers from different groups do not combine, so a straggler costs its whole group the piece.
-    """
-    latency_s: float = 1e-3
-    """From sending a task to receiving its answer, less the computing."""
-    worker_cost_s: float = MESSAGE_SECONDS
-    """What it costs the master to involve one more worker."""
-    answer_cost_s: float = MESSAGE_SECONDS
-    """What it costs the master to have the same rows answered in one more piece."""
+Holders = list[list[int]]
+"""For each band, the workers that are to be used, in the order of their slots."""
+Speeds = Mapping[int, float]
 
 
-@dataclass(frozen=True)
-class Layout:
+@dataclass
+class Assignment:
     """The rows cut into chunks, and the chunks that each worker computes, in order."""
 
-    chunks: list[range]
-    queues: dict[int, list[int]]
+    chunks: list[tuple[int, range]] = field(default_factory=list)
+    """Each is some rows of a band."""
+    queues: dict[int, list[int]] = field(default_factory=dict)
+
+    def add_band(
+        self, band: int, chunks: Sequence[range], queues: Mapping[int, Sequence[int]]
+    ) -> None:
+        for worker, queue in queues.items():
+            if queue:
+                self.queues.setdefault(worker, []).extend(len(self.chunks) + n for n in queue)
+        self.chunks += [(band, rows) for rows in chunks]
+
+    def interleave(self) -> None:
+        """Spread each band's chunks evenly along each queue.
+
+        Only a band's holders can take over its chunks. If every band is left until late in a
+        queue, more of the workers that fall idle can help with it.
+        """
+        for queue in self.queues.values():
+            by_band: dict[int, list[int]] = {}
+            for chunk in queue:
+                by_band.setdefault(self.chunks[chunk][0], []).append(chunk)
+            turn = {c: (n + 0.5) / len(own) for own in by_band.values() for n, c in enumerate(own)}
+            queue.sort(key=turn.__getitem__)
 
 
-def lay_out(schedule: Schedule, workload: Workload, speeds: Mapping[int, float]) -> Layout:
-    """Assign a step to at least `threshold` workers, whose speeds are in shards a second."""
+def assign(
+    schedule: Schedule, workload: Workload, offers: Mapping[int, Offer], stragglers: Collection[int]
+) -> Assignment:
+    """Assign a step in which each band has L holders, using stragglers only where it must."""
+    holders: Holders = [[] for _ in workload.bands]
+    for worker, offer in offers.items():
+        for band in offer.slots:
+            holders[band].append(worker)
+    for band, workers in enumerate(holders):
+        trusted = [worker for worker in workers if worker not in stragglers]
+        usable = trusted if len(trusted) >= workload.threshold else workers
+        holders[band] = sorted(usable, key=lambda worker: offers[worker].slots[band])
+    speeds = {worker: offers[worker].speed for workers in holders for worker in workers}
+
     if schedule.policy == "adaptive":
-        return _adaptive(workload, speeds)
-    return _fixed(schedule, workload, speeds)
+        assignment = _adaptive(workload, holders, speeds)
+    else:
+        assignment = _fixed(schedule, workload, holders, speeds)
+    if len(holders) > 1:
+        assignment.interleave()
+    return assignment
 
 
-def _fixed(schedule: Schedule, workload: Workload, speeds: Mapping[int, float]) -> Layout:
-    workers = list(speeds)  # in the order of their slots: identity shards first, as `uncoded` needs
+def _fixed(schedule: Schedule, workload: Workload, holders: Holders, speeds: Speeds) -> Assignment:
+    """Apply one of the paper's policies to each band."""
     policy, stragglers = schedule.policy, schedule.stragglers
     if workload.grouped:  # spare members cannot stand in for others, so plan for none
         stragglers = 0
         if policy == "mds":
-            policy, workers = "uncoded", _fastest_first(speeds)
-    copies = min(workload.threshold + stragglers, len(workers))
-    if policy in ("heterogeneous", "cyclic") and len(workers) * copies > _MOST_ANSWERS:
-        chunks = max(_MOST_ANSWERS // copies, math.ceil(len(workers) / copies))
-        assumed = speeds if policy == "heterogeneous" else dict.fromkeys(workers, 1.0)
-        chunks = min(chunks, workload.rows)
-        return _wind(assumed, copies, workload.rows, chunks, grid=chunks)
+            policy, holders = "uncoded", [_fastest_first(workers, speeds) for workers in holders]
+    copies = min(workload.threshold + stragglers, *map(len, holders))
+    if policy in ("heterogeneous", "cyclic"):
+        assumed = speeds if policy == "heterogeneous" else dict.fromkeys(speeds, 1.0)
+        if sum(map(len, holders)) * copies > _MOST_ANSWERS:
+            chunks = max(_MOST_ANSWERS // copies, math.ceil(len(speeds) / copies))
+            return _wind(workload, holders, assumed, copies, chunks, exact=False)
 
-    plan = make_plan(policy, [speeds[w] for w in workers], workload.threshold, stragglers)
-    row_sets = whole_rows(plan.groups, workload.rows)
-    queues: dict[int, list[int]] = {}
-    for chunk, row_set in enumerate(row_sets):
-        for position in row_set.workers:
-            queues.setdefault(workers[position], []).append(chunk)
-    return Layout([row_set.rows for row_set in row_sets], queues)
+    # A worker's speed is divided among its bands, so within each it counts as fast as its load.
+    in_band = [[speeds[worker] for worker in workers] for workers in holders]
+    if policy == "heterogeneous" and len(holders) > 1:
+        in_band = _loads(workload, holders, speeds, copies)[1]
+    assignment = Assignment()
+    for band, workers in enumerate(holders):
+        plan = make_plan(policy, in_band[band], workload.threshold, copies - workload.threshold)
+        rows = workload.bands[band].rows
+        row_sets = whole_rows(plan.groups, len(rows))
+        queues: dict[int, list[int]] = {}
+        for chunk, row_set in enumerate(row_sets):
+            for position in row_set.workers:
+                queues.setdefault(workers[position], []).append(chunk)
+        assignment.add_band(band, [rows[s.rows.start : s.rows.stop] for s in row_sets], queues)
+    return assignment
 
 
-def _adaptive(workload: Workload, speeds: Mapping[int, float]) -> Layout:
-    rows, threshold = workload.rows, workload.threshold
-    workers = _fastest_first(speeds)
-    count, time = _worth_using([speeds[worker] for worker in workers], workload)
+def _adaptive(workload: Workload, holders: Holders, speeds: Speeds) -> Assignment:
+    threshold = workload.threshold
+    ranked = _fastest_first(speeds, speeds)
+    count, time = _worth_using([speeds[worker] for worker in ranked], workload)
+    chosen = set(ranked[:count])
+    holders = [_fastest_first(workers, speeds) for workers in holders]
+    for workers in holders:  # every band needs L, however slow they are
+        chosen.update(workers[:threshold])
+    holders = [[worker for worker in workers if worker in chosen] for workers in holders]
+    count = len(chosen)
 
     # With m chunks a worker, the last to finish is late by about time / m, and the answers cost
     # count · m messages. This m makes the two equal.
     each = min(math.sqrt(time / (count * workload.answer_cost_s)), time / _SHORTEST_CHUNK_SECONDS)
     each = max(1, int(each))
-    chunks = min(math.ceil(each * count / threshold), rows)
+    chunks = math.ceil(each * count / threshold)
 
-    # Loads in whole chunks lose about half a chunk's time. Exact loads add a cut for each worker,
+    # Loads in whole chunks lose about half a chunk's time. Exact loads add a cut for each shard,
     # which pays if chunks are long, cuts are few beside them, and no cut makes a new group.
     long = time / each > 2 * _SHORTEST_CHUNK_SECONDS
-    grid = rows if long and count <= 1.5 * chunks and not workload.grouped else chunks
-    used = {worker: speeds[worker] for worker in workers[:count]}
-    return _wind(used, threshold, rows, chunks, grid)
+    exact = long and sum(map(len, holders)) <= 1.5 * chunks and not workload.grouped
+    return _wind(workload, holders, speeds, threshold, chunks, exact)
 
 
-def _wind(speeds: Mapping[int, float], copies: int, rows: int, chunks: int, grid: int) -> Layout:
-    """Lay Theorem 1's loads end to end, rounded to 1/`grid` of a shard and cut to 1/`chunks`."""
-    loads = whole_loads(list(speeds.values()), copies, grid)
-    parts, queues = end_to_end(loads, grid, size=grid / chunks)
-    return Layout(
-        [range(rows * part.start // grid, rows * part.stop // grid) for part in parts],
-        {worker: queue for worker, queue in zip(speeds, queues, strict=True) if queue},
-    )
+def _wind(
+    workload: Workload, holders: Holders, speeds: Speeds, copies: int, chunks: int, exact: bool
+) -> Assignment:
+    """Lay Theorem 1's loads end to end around each band, and cut about `chunks` chunks in all.
+
+    Loads are rounded to whole rows if `exact`, and otherwise to whole chunks.
+    """
+    counts = [min(max(1, round(chunks * share)), len(rows)) for rows, share in workload.bands]
+    grids = [len(band.rows) for band in workload.bands] if exact else counts
+    problem = _by_position(workload, holders, speeds)
+    whole = whole_banded_loads(*problem, banded_loads(*problem, copies)[1], grids)
+    assignment = Assignment()
+    for band, ((rows, _), grid) in enumerate(zip(workload.bands, grids, strict=True)):
+        parts, queues = end_to_end(whole[band], grid, size=grid / counts[band])
+        cut = [rows[len(rows) * p.start // grid : len(rows) * p.stop // grid] for p in parts]
+        assignment.add_band(band, cut, dict(zip(holders[band], queues, strict=True)))
+    return assignment
+
+
+def _loads(
+    workload: Workload, holders: Holders, speeds: Speeds, copies: int
+) -> tuple[float, list[list[float]]]:
+    return banded_loads(*_by_position(workload, holders, speeds), copies)
+
+
+def _by_position(
+    workload: Workload, holders: Holders, speeds: Speeds
+) -> tuple[list[float], Holders, list[float]]:
+    """Return speeds, holders and shares as `csec.assignment` takes them."""
+    position = {worker: n for n, worker in enumerate(speeds)}
+    positions = [[position[worker] for worker in workers] for workers in holders]
+    return list(speeds.values()), positions, [band.share for band in workload.bands]
 
 
 def _worth_using(ranked: list[float], workload: Workload) -> tuple[int, float]:
@@ -112,5 +176,5 @@ def _worth_using(ranked: list[float], workload: Workload) -> tuple[int, float]:
     return min(options, key=lambda option: option[1] + option[0] * workload.worker_cost_s)
 
 
-def _fastest_first(speeds: Mapping[int, float]) -> list[int]:
-    return sorted(speeds, key=speeds.__getitem__, reverse=True)
+def _fastest_first(workers: Collection[int], speeds: Speeds) -> list[int]:
+    return sorted(workers, key=speeds.__getitem__, reverse=True)

@@ -2,8 +2,9 @@
 
 Every policy keeps one rule: each chunk of rows has L answers, in hand or on their way from workers
 that are still relied on. Whatever breaks it (a lost worker, a missed deadline, an ill-conditioned
-set of answers) marks the chunk short, and short chunks go to workers that have not computed them.
-The adaptive policy adds one move: an idle worker takes over what is expected to finish last.
+set of answers) marks the chunk short, and short chunks go to holders of their band that have not
+computed them. The adaptive policy adds one move: an idle worker takes over what is expected to
+finish last.
 """
 
 import heapq
@@ -24,7 +25,8 @@ from master_service.scheduling.lanes import (
     Ranking,
     strike,
 )
-from master_service.scheduling.policies import Workload, lay_out
+from master_service.scheduling.policies import assign
+from master_service.scheduling.workload import Offer, Workload
 
 # Cutting off under the paper's policies moves whole row sets, so it waits for more evidence.
 _FIXED_JITTER_SECONDS = 0.05
@@ -36,10 +38,10 @@ _WATCHES_PER_STEP = 100
 # A new group delays its members' other pieces, so regrouping for speed could go on forever.
 _MOST_ATTEMPTS = 6
 
-Decodable = Callable[[tuple[int, ...], int | None], bool]
+Decodable = Callable[[int, tuple[int, ...], int | None], bool]
 """Says whether L or more workers, in ascending order, are well enough conditioned to be decoded.
 
-It is given the piece that they have answered, or None for workers that have yet to be asked.
+It is given a band, the workers, and the piece that they answered, or None if they have yet to.
 """
 
 
@@ -50,12 +52,12 @@ class Step:
         self,
         schedule: Schedule,
         workload: Workload,
-        speeds: Mapping[int, float],
+        offers: Mapping[int, Offer],
         *,
         stragglers: set[int] | None = None,
-        decodable: Decodable = lambda workers, piece: True,
+        decodable: Decodable = lambda band, workers, piece: True,
     ) -> None:
-        """Plan for at least L workers, whose `speeds` are in shards a second.
+        """Plan for workers among whom every band has at least L holders.
 
         `stragglers` is the one record of who is not trusted, which all steps share. Those in it
         get work only if nobody else can do it. A step adds whoever it cuts off. Only the host
@@ -67,13 +69,13 @@ class Step:
         self._decodable = decodable
         self._stragglers = set() if stragglers is None else stragglers
 
-        trusted = {worker: speed for worker, speed in speeds.items() if self._trusts(worker)}
-        if len(trusted) < workload.threshold:
-            trusted = dict(speeds)
-        self._layout = lay_out(schedule, workload, trusted)
-        self._lanes = {worker: self._lane(worker, speed) for worker, speed in speeds.items()}
-        self._chunks = [Chunk(rows, workload.threshold) for rows in self._layout.chunks]
-        self._shortest = min(self._chunks, key=lambda chunk: len(chunk.rows))
+        self._assignment = assign(schedule, workload, offers, self._stragglers)
+        self._lanes = {worker: self._lane(worker, offer) for worker, offer in offers.items()}
+        self._chunks = [
+            Chunk(band, rows, workload.size(band, rows), workload.threshold)
+            for band, rows in self._assignment.chunks
+        ]
+        self._shortest = min(self._chunks, key=lambda chunk: chunk.size)
         self._open = set(self._chunks)
         self._short: dict[Chunk, None] = {}  # a set with an order, so that runs repeat
         self._pieces: list[Piece] = []
@@ -93,6 +95,10 @@ class Step:
         """Return the pieces that a worker was sent, and that are neither answered nor cancelled."""
         lane = self._lanes.get(worker)
         return tuple(piece.work.piece for piece in lane.queue) if lane else ()
+
+    def forget_host(self) -> None:
+        """Let go of `decodable`, and so of whatever it refers to. No event may follow."""
+        del self._decodable
 
     def handle(self, event: Event, now: float) -> list[Instruction]:
         """Take one event, which happened at `now`."""
@@ -122,20 +128,20 @@ class Step:
 
     def _start(self, now: float) -> None:
         members: list[list[int]] = [[] for _ in self._chunks]
-        for worker, queue in self._layout.queues.items():
+        for worker, queue in self._assignment.queues.items():
             for index in queue:
                 members[index].append(worker)
         for chunk, workers in zip(self._chunks, members, strict=True):
             group = tuple(sorted(workers)) if self._workload.grouped else None
-            if group is None or self._decodable(group, None):
+            if group is None or self._decodable(chunk.band, group, None):
                 self._attempt(chunk, group)
             else:
                 self._mark_short(chunk, now)
 
-        lanes = [self._lanes[worker] for worker in self._layout.queues]
+        lanes = [self._lanes[worker] for worker in self._assignment.queues]
         for turn, lane in enumerate(lanes):
             lane.since = now + self._workload.latency_s + turn * self._workload.worker_cost_s
-            for index in self._layout.queues[lane.worker]:
+            for index in self._assignment.queues[lane.worker]:
                 for piece in self._chunks[index].pieces:
                     self._outbox.assign(lane, piece, len(lane.queue), relied_on=True)
         self.predicted_s = max(lane.finish(now) for lane in lanes) - now
@@ -149,7 +155,7 @@ class Step:
             return
         if answer.worker in piece.pending:
             strike(lane, piece)
-        lane.learn(len(piece.work.rows), answer.seconds, now)
+        lane.learn(piece.chunk.size, answer.seconds, now)
         if self._adaptive:  # it may be idle now, or a quicker pace may bring its deadline nearer
             self._review_by(self._deadline(lane) if lane.queue else now)
 
@@ -160,8 +166,8 @@ class Step:
         if len(piece.answered) < chunk.needed:
             return
         workers = tuple(sorted(piece.answered))
-        if self._decodable(workers, answer.piece):
-            self._close(chunk, events.Decode(answer.piece, chunk.rows, workers), now)
+        if self._decodable(chunk.band, workers, answer.piece):
+            self._close(chunk, events.Decode(answer.piece, chunk.band, chunk.rows, workers), now)
         else:
             chunk.needed += 1
             self._mark_short(chunk, now)
@@ -177,7 +183,8 @@ class Step:
         self._review_by(now)
 
     def _joined(self, joined: events.Joined, now: float) -> None:
-        self._lanes.setdefault(joined.worker, self._lane(joined.worker, joined.speed))
+        lane = self._lanes.setdefault(joined.worker, self._lane(joined.worker, joined.offer))
+        lane.bands = joined.offer.slots
         self._review_by(now)
 
     def _recovered(self, worker: int, now: float) -> None:
@@ -217,8 +224,8 @@ class Step:
         if self._adaptive:
             # A task that reorders the queue may arrive after the worker has begun its next piece.
             # It is then on another piece than the first, so allow at least an average one.
-            rows = max(len(lane.queue[0].work.rows), self._workload.rows / len(self._chunks))
-            return self._allow(lane, lane.since, lane.pace * rows)
+            size = max(lane.queue[0].chunk.size, 1 / len(self._chunks))
+            return self._allow(lane, lane.since, lane.pace * size)
         return lane.deadline
 
     def _allow(self, lane: Lane, start: float, predicted_s: float) -> float:
@@ -258,37 +265,38 @@ class Step:
 
     def _reinforce(self, chunk: Chunk, trusted: Ranking, now: float) -> None:
         (piece,) = chunk.pieces
-        fresh = (lane for lane in trusted if not piece.involves(lane.worker))
+        fresh = filter(piece.is_open_to, trusted.holding(chunk.band))
         for lane in list(itertools.islice(fresh, chunk.shortfall())):
             self._give(lane, piece, now)
             trusted.update([lane])
         if chunk.shortfall() <= 0:
             return
         if len(piece.answered) >= self._workload.threshold:
-            self._close(chunk, events.ComputeHere(chunk.rows), now)
+            self._close(chunk, events.ComputeHere(chunk.band, chunk.rows), now)
         elif len(piece.answered) + len(piece.pending) < chunk.needed:
             for lane in self._lanes.values():  # only those cut off are left to ask
-                if not piece.involves(lane.worker):
+                if piece.is_open_to(lane):
                     self._give(lane, piece, now)
 
     def _regroup(self, chunk: Chunk, trusted: Ranking, now: float) -> None:
-        lanes = list(trusted)
-        if group := self._first_group(lanes):
+        lanes = list(trusted.holding(chunk.band))
+        if group := self._first_group(chunk.band, lanes):
             self._give_group(group, chunk, now)
             trusted.update(group)
         elif len(lanes) >= self._workload.threshold:
-            self._close(chunk, events.ComputeHere(chunk.rows), now)
+            self._close(chunk, events.ComputeHere(chunk.band, chunk.rows), now)
         elif not chunk.pieces:
-            lanes += [lane for lane in self._lanes.values() if not self._trusts(lane.worker)]
-            if group := self._first_group(lanes):
+            others = (lane for lane in self._lanes.values() if not self._trusts(lane.worker))
+            lanes += [lane for lane in others if chunk.band in lane.bands]
+            if group := self._first_group(chunk.band, lanes):
                 self._give_group(group, chunk, now)
 
-    def _first_group(self, lanes: Iterable[Lane]) -> list[Lane]:
+    def _first_group(self, band: int, lanes: Iterable[Lane]) -> list[Lane]:
         """Return the first run of L lanes that can be decoded, or none."""
         size, rest = self._workload.threshold, iter(lanes)
         group = list(itertools.islice(rest, size))
         while len(group) == size:
-            if self._decodable(tuple(sorted(lane.worker for lane in group)), None):
+            if self._decodable(band, tuple(sorted(lane.worker for lane in group)), None):
                 return group
             group = [*group[1:], *itertools.islice(rest, 1)]
         return []
@@ -353,12 +361,14 @@ class Step:
         superseded = len(piece.answered) + len(piece.relied_on) < piece.chunk.needed
         if superseded or piece.chunk.attempts >= _MOST_ATTEMPTS:
             return []
-        return self._first_group(o for o in others if o is not lane and self._trusts(o.worker))
+        band = piece.chunk.band
+        rest = (o for o in others.holding(band) if o is not lane and self._trusts(o.worker))
+        return self._first_group(band, rest)
 
     # Moving pieces
 
     def _attempt(self, chunk: Chunk, group: tuple[int, ...] | None) -> Piece:
-        piece = Piece(Work(len(self._pieces), chunk.rows, group), chunk)
+        piece = Piece(Work(len(self._pieces), chunk.band, chunk.rows, group), chunk)
         self._pieces.append(piece)
         chunk.pieces.append(piece)
         chunk.attempts += 1
@@ -403,6 +413,6 @@ class Step:
     def _trusts(self, worker: int) -> bool:
         return worker not in self._stragglers
 
-    def _lane(self, worker: int, speed: float) -> Lane:
+    def _lane(self, worker: int, offer: Offer) -> Lane:
         jitter_s = JITTER_SECONDS if self._adaptive else _FIXED_JITTER_SECONDS
-        return Lane(worker, 1 / (speed * self._workload.rows), jitter_s)
+        return Lane(worker, offer.slots, 1 / offer.speed, jitter_s)

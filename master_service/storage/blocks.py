@@ -1,6 +1,8 @@
-"""A matrix's entries on disk: blocks of whole stripes, each with its own checksum."""
+"""A matrix's entries on the master's disk: blocks of rows, each with its own checksum."""
 
+import bisect
 import os
+import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -8,71 +10,54 @@ import numpy as np
 from scipy import sparse
 from xxhash import xxh3_64, xxh3_64_intdigest
 
-from csec.common.arrays import Array, Block, is_dense, size_of
+from csec.common.arrays import Array, Block, is_dense
 from csec.errors import StorageError
 from csec.host import files
 from master_service.storage.records import Dimensions
 
-# Large enough to spread the cost of a call, and small enough to be worked on in cache.
-_BLOCK_BYTES = 2 << 20
 _ROW_START, _COLUMN = np.dtype("<i8"), np.dtype("<i4")
 
 
-class Reblocker:
-    """Turns blocks of any height into blocks of whole stripes, of about the same size."""
+class StoredRows:
+    """The source that is the master's own copy. It can be read while it is being written."""
 
-    def __init__(self, threshold: int) -> None:
-        self._threshold = threshold
-        self._pending: list[Block] = []
-        self._bytes = 0
+    def __init__(
+        self, path: Path, dimensions: Dimensions, index: Mapping[str, Array] | None = None
+    ) -> None:
+        """Without an index it is empty, and `append` fills it."""
+        self.path = path
+        self.shape = dimensions.rows, dimensions.columns
+        self.dtype, self.entries = dimensions.dtype, dimensions.entries
+        self._starts: list[int] = index["block_starts"].tolist() if index else [0]
+        self._offsets: list[int] = (
+            index["block_offsets"].tolist() if index else [files.HEADER_BYTES]
+        )
+        self._checksums: list[int] = index["block_checksums"].tolist() if index else []
+        self._grown = threading.Condition()
+        self._abandoned = False
 
-    def add(self, block: Block) -> Iterator[Block]:
-        self._pending.append(block)
-        self._bytes += size_of(block)
-        if self._bytes < _BLOCK_BYTES // 2:
-            return
-        joined = self._join()
-        stripes = joined.shape[0] // self._threshold
-        parts = min(stripes, max(1, round(size_of(joined) / _BLOCK_BYTES)))
-        start = 0
-        for part in range(1, parts + 1):
-            stop = stripes * part // parts * self._threshold
-            yield joined[start:stop]
-            start = stop
-        if start < joined.shape[0]:
-            self._pending, self._bytes = [joined[start:]], size_of(joined[start:])
+    # Writing
 
-    def rest(self) -> Iterator[Block]:
-        """Yield the last block, which may end inside a stripe."""
-        if self._pending and (joined := self._join()).shape[0]:
-            yield joined
-
-    def _join(self) -> Block:
-        blocks, self._pending, self._bytes = self._pending, [], 0
-        if len(blocks) == 1:
-            return blocks[0]
-        return np.concatenate(blocks) if is_dense(blocks[0]) else sparse.vstack(blocks, "csr")
-
-
-class BlockWriter:
-    """Appends blocks to a file, and keeps the index that `BlockReader` needs."""
-
-    def __init__(self, file: files.FileWriter) -> None:
-        self._file = file
-        self._starts, self._offsets = [0], [file.size]
-        self._checksums: list[int] = []
-
-    def write(self, block: Block) -> None:
+    def append(self, file: files.FileWriter, block: Block) -> None:
         parts = [block]
         if not is_dense(block):
             parts = [block.indptr.astype(_ROW_START), block.data, block.indices.astype(_COLUMN)]
         checksum = xxh3_64()
         for part in parts:
             checksum.update(files.bytes_of(part))
-            self._file.write(part)
-        self._starts.append(self._starts[-1] + block.shape[0])
-        self._offsets.append(self._file.size)
-        self._checksums.append(checksum.intdigest())
+            file.write(part)
+        file.flush()
+        with self._grown:
+            self._offsets.append(file.size)
+            self._checksums.append(checksum.intdigest())
+            self._starts.append(self._starts[-1] + block.shape[0])
+            self._grown.notify_all()
+
+    def abandon(self) -> None:
+        """Tell readers that the rows that are missing will never come."""
+        with self._grown:
+            self._abandoned = True
+            self._grown.notify_all()
 
     def index(self) -> dict[str, Array]:
         return {
@@ -81,42 +66,51 @@ class BlockWriter:
             "block_checksums": np.array(self._checksums, np.uint64),
         }
 
+    # Reading
 
-class BlockReader:
-    """Reads blocks back, verifying each. Safe to share among threads."""
+    def blocks(self, rows: range) -> Iterator[Block]:
+        """Yield these rows as read-only blocks, waiting for any that have yet to be written."""
+        start = rows.start
+        while start < rows.stop:
+            number = self._block_with(start)
+            top, bottom = self._starts[number : number + 2]
+            block, stop = self._read(number, bottom - top), min(bottom, rows.stop)
+            yield block if (start, stop) == (top, bottom) else block[start - top : stop - top]
+            start = stop
 
-    def __init__(self, path: Path, dimensions: Dimensions, index: Mapping[str, Array]) -> None:
-        self._path = path
-        self._dimensions = dimensions
-        self._starts = index["block_starts"]
-        self._offsets = index["block_offsets"]
-        self._checksums = index["block_checksums"]
+    def row_starts(self) -> Array:
+        lengths = (np.diff(block.indptr) for block in self.blocks(range(self.shape[0])))
+        return np.concatenate([[0], *lengths]).cumsum()
 
-    def blocks(self, rows: range | None = None) -> Iterator[tuple[slice, Block]]:
-        """Yield these rows, or all, as read-only blocks, each with its place in the matrix."""
-        rows = range(self._dimensions.rows) if rows is None else rows
-        first = int(self._starts.searchsorted(rows.start, "right")) - 1
-        for number in range(first, int(self._starts.searchsorted(rows.stop))):
-            top, bottom = self._starts[number : number + 2].tolist()
-            block = self._read(number, bottom - top)
-            start, stop = max(top, rows.start), min(bottom, rows.stop)
-            whole = (start, stop) == (top, bottom)
-            yield slice(start, stop), block if whole else block[start - top : stop - top]
+    def digest(self, first_row: int, block: Block) -> int:
+        """There is nothing to add: each block is verified as it is read."""
+        return 0
+
+    def locate(self, row: int) -> str:
+        return ""
+
+    def _block_with(self, row: int) -> int:
+        with self._grown:
+            while row >= self._starts[-1]:
+                if self._abandoned:
+                    raise StorageError("the upload was abandoned")
+                self._grown.wait()
+            return bisect.bisect_right(self._starts, row) - 1
 
     def _read(self, number: int, rows: int) -> Block:
-        start, stop = self._offsets[number : number + 2].tolist()
-        with files.reading(self._path), self._path.open("rb") as file:
+        start, stop = self._offsets[number : number + 2]
+        with files.reading(self.path), self.path.open("rb") as file:
             file.seek(start, os.SEEK_SET)
             data = file.read(stop - start)
-        if xxh3_64_intdigest(data) != int(self._checksums[number]):
+        if xxh3_64_intdigest(data) != self._checksums[number]:
             raise StorageError(
-                f"{self._path} is damaged from row {self._starts[number]}: "
+                f"{self.path} is damaged from row {self._starts[number]}: "
                 "restore it from a backup, or delete the matrix and upload it again"
             )
-        shape, dtype = (rows, self._dimensions.columns), self._dimensions.dtype
-        if not self._dimensions.sparse:
-            return np.frombuffer(data, dtype).reshape(shape)
+        shape = (rows, self.shape[1])
+        if self.entries is None:
+            return np.frombuffer(data, self.dtype).reshape(shape)
         starts = np.frombuffer(data, _ROW_START, rows + 1)
-        values = np.frombuffer(data, dtype, starts[-1], starts.nbytes)
+        values = np.frombuffer(data, self.dtype, starts[-1], starts.nbytes)
         columns = np.frombuffer(data, _COLUMN, starts[-1], starts.nbytes + values.nbytes)
         return sparse.csr_array((values, columns, starts.astype(_COLUMN)), shape)

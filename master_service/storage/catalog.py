@@ -7,60 +7,33 @@ import json
 import os
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, astuple
 from pathlib import Path
 
 import numpy as np
 
-from csec.common.arrays import Array
 from csec.errors import StorageError
 from csec.host.files import PRIVATE, NewerFormatError
 from csec.info import JobStatus, Progress
 from csec.schedule import Schedule
-from master_service.storage.records import Coding, Dimensions, JobRecord, MatrixRecord
-
-VERSION = 1
+from master_service.storage.records import (
+    Coding,
+    CodingRecord,
+    Dimensions,
+    JobRecord,
+    MatrixRecord,
+    SlotRecord,
+)
+from master_service.storage.schema import VERSION, migrate
 
 # Even a deletion needs room for its journal. On a full disk, it is given this.
 _RESERVE_BYTES = 256 << 10
 
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE matrices (
-    id TEXT PRIMARY KEY,
-    name TEXT NOT NULL UNIQUE,
-    request_id TEXT NOT NULL,
-    rows INTEGER NOT NULL,
-    columns INTEGER NOT NULL,
-    dtype TEXT NOT NULL,
-    entries INTEGER,
-    threshold INTEGER NOT NULL,
-    transpose TEXT NOT NULL
-);
-CREATE TABLE slots (
-    matrix_id TEXT NOT NULL REFERENCES matrices ON DELETE CASCADE,
-    slot INTEGER NOT NULL,
-    coefficients BLOB NOT NULL,
-    PRIMARY KEY (matrix_id, slot)
-);
-CREATE TABLE jobs (
-    id TEXT PRIMARY KEY,
-    kind TEXT NOT NULL,
-    matrix_name TEXT NOT NULL,
-    matrix_id TEXT NOT NULL,
-    request_id TEXT NOT NULL,
-    schedule TEXT NOT NULL,
-    submitted_at REAL NOT NULL,
-    state TEXT NOT NULL,
-    reason TEXT NOT NULL,
-    history TEXT NOT NULL
-);
-CREATE TABLE cordons (name TEXT PRIMARY KEY);
-PRAGMA user_version = {VERSION};
-COMMIT;
-"""
+_Statement = tuple[str, *tuple[object, ...]]
+"""SQL, and then the values of its parameters."""
+_FORGET_SLOTS = "DELETE FROM slots WHERE coding_id = (SELECT coding_id FROM matrices WHERE id = ?)"
 
 
 class Catalog:
@@ -81,13 +54,11 @@ class Catalog:
                     f"{path} has format version {version} and this csec reads up to {VERSION}: "
                     "upgrade csec"
                 )
-            database.execute("PRAGMA foreign_keys = ON")
             database.execute("PRAGMA synchronous = EXTRA")
             self.is_new: bool = version == 0
-            if self.is_new:
-                database.executescript(_SCHEMA)
             if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
                 raise StorageError(f"{path} is damaged: restore it from a backup")
+            migrate(database, version)
         self._keep_reserve()
 
     def close(self) -> None:
@@ -96,47 +67,66 @@ class Catalog:
 
     # Matrices
 
-    def matrices(self) -> list[MatrixRecord]:
+    def matrices(self) -> list[tuple[MatrixRecord, CodingRecord]]:
         with self._transaction() as database:
             found = database.execute("SELECT * FROM matrices ORDER BY rowid").fetchall()
         return [
-            MatrixRecord(
-                id, name, request, Dimensions(rows, columns, np.dtype(dtype), entries), Coding(*how)
+            (
+                MatrixRecord(
+                    id, name, request, Dimensions(rows, columns, np.dtype(dtype), entries)
+                ),
+                CodingRecord(coding_id, Coding.from_json(coding)),
             )
-            for id, name, request, rows, columns, dtype, entries, *how in found
+            for id, name, request, rows, columns, dtype, entries, coding_id, coding in found
         ]
 
-    def add_matrix(self, record: MatrixRecord) -> None:
-        size, coding = record.dimensions, record.coding
+    def add_matrix(
+        self, record: MatrixRecord, coding: CodingRecord, slots: Iterable[SlotRecord]
+    ) -> None:
+        size = record.dimensions
+        shape = (size.rows, size.columns, size.dtype.name, size.entries)
+        values = (
+            record.id,
+            record.name,
+            record.request_id,
+            *shape,
+            coding.id,
+            coding.coding.to_json(),
+        )
+        adding = ("INSERT INTO matrices VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *values)
+        self._change(adding, *_adding(coding.id, slots))
+
+    def set_coding(self, matrix_id: str, coding: CodingRecord, slots: Iterable[SlotRecord]) -> None:
+        values = (coding.id, coding.coding.to_json(), matrix_id)
         self._change(
-            "INSERT INTO matrices VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            *(record.id, record.name, record.request_id),
-            *(size.rows, size.columns, size.dtype.name, size.entries),
-            *(coding.threshold, coding.transpose),
+            (_FORGET_SLOTS, matrix_id),
+            ("UPDATE matrices SET coding_id = ?, coding = ? WHERE id = ?", *values),
+            *_adding(coding.id, slots),
         )
 
     def remove_matrix(self, matrix_id: str) -> None:
-        self._release("DELETE FROM matrices WHERE id = ?", matrix_id)
+        self._release((_FORGET_SLOTS, matrix_id), ("DELETE FROM matrices WHERE id = ?", matrix_id))
 
-    # Rows of each matrix's generator
+    # Rows of each band's generator
 
-    def next_slot(self, matrix_id: str) -> int:
-        query = "SELECT coalesce(max(slot) + 1, 0) FROM slots WHERE matrix_id = ?"
+    def next_slots(self, coding_id: str) -> dict[int, int]:
+        """Return the first slot that was never given out, for each band that has had any."""
+        query = "SELECT band, max(slot) + 1 FROM slots WHERE coding_id = ? GROUP BY band"
         with self._transaction() as database:
-            return int(database.execute(query, (matrix_id,)).fetchone()[0])
+            return dict(database.execute(query, (coding_id,)))
 
-    def coefficients(self, matrix_id: str, slot: int) -> Array | None:
-        query = "SELECT coefficients FROM slots WHERE matrix_id = ? AND slot = ?"
-        with self._transaction() as database:
-            found = database.execute(query, (matrix_id, slot)).fetchone()
-        return np.frombuffer(found[0], "<f8") if found else None
-
-    def add_slot(self, matrix_id: str, slot: int, coefficients: Array) -> None:
-        """Keep a generator row, unless the matrix is not in the catalog."""
-        self._change(
-            "INSERT OR IGNORE INTO slots SELECT id, ?, ? FROM matrices WHERE id = ?",
-            *(slot, coefficients.astype("<f8").tobytes(), matrix_id),
+    def slot(self, coding_id: str, band: int, slot: int) -> SlotRecord | None:
+        query = (
+            "SELECT coefficients, fingerprint FROM slots WHERE (coding_id, band, slot) = (?, ?, ?)"
         )
+        with self._transaction() as database:
+            found = database.execute(query, (coding_id, band, slot)).fetchone()
+        if found is None:
+            return None
+        return SlotRecord(band, slot, np.frombuffer(found[0], "<f8"), int(found[1], 16))
+
+    def add_slots(self, coding_id: str, slots: Iterable[SlotRecord]) -> None:
+        self._change(*_adding(coding_id, slots))
 
     # Jobs
 
@@ -153,21 +143,19 @@ class Catalog:
 
     def add_job(self, record: JobRecord) -> None:
         status = record.status
-        self._change(
-            "INSERT INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, 'queued', '', '[]')",
+        values = (
             *(status.id, status.kind, status.matrix, record.matrix_id, record.request_id),
             *(json.dumps(asdict(record.schedule)), status.submitted_at),
         )
+        self._change(("INSERT INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, 'queued', '', '[]')", *values))
 
     def end_job(self, status: JobStatus) -> None:
         history = json.dumps([astuple(point) for point in status.history])
-        self._release(
-            "UPDATE jobs SET state = ?, reason = ?, history = ? WHERE id = ?",
-            *(status.state, status.reason, history, status.id),
-        )
+        values = (status.state, status.reason, history, status.id)
+        self._release(("UPDATE jobs SET state = ?, reason = ?, history = ? WHERE id = ?", *values))
 
     def remove_job(self, job_id: str) -> None:
-        self._release("DELETE FROM jobs WHERE id = ?", job_id)
+        self._release(("DELETE FROM jobs WHERE id = ?", job_id))
 
     # Cordons
 
@@ -177,23 +165,25 @@ class Catalog:
 
     def set_cordon(self, name: str, cordoned: bool) -> None:
         if cordoned:
-            self._change("INSERT OR IGNORE INTO cordons VALUES (?)", name)
+            self._change(("INSERT OR IGNORE INTO cordons VALUES (?)", name))
         else:
-            self._change("DELETE FROM cordons WHERE name = ?", name)
+            self._change(("DELETE FROM cordons WHERE name = ?", name))
 
-    def _change(self, statement: str, *values: object) -> None:
+    def _change(self, *statements: _Statement) -> None:
+        """Carry out all of these, or none."""
         with self._transaction() as database:
-            database.execute(statement, values)
+            for text, *values in statements:
+                database.execute(text, values)
         self._keep_reserve()
 
-    def _release(self, statement: str, *values: object) -> None:
+    def _release(self, *statements: _Statement) -> None:
         """Make a change that leads to space being freed, and so must work on a full disk."""
         try:
-            self._change(statement, *values)
+            self._change(*statements)
         except StorageError:
             with suppress(OSError):
                 self._reserve.unlink()
-            self._change(statement, *values)
+            self._change(*statements)
 
     def _keep_reserve(self) -> None:
         with self._lock, suppress(OSError):
@@ -209,3 +199,15 @@ class Catalog:
                 yield self._database
         except sqlite3.Error as error:
             raise StorageError(f"the master cannot use its catalog {self._path}: {error}") from None
+
+
+def _adding(coding_id: str, slots: Iterable[SlotRecord]) -> Iterator[_Statement]:
+    for band, slot, coefficients, fingerprint in slots:
+        values = (
+            coding_id,
+            band,
+            slot,
+            coefficients.astype("<f8").tobytes(),
+            f"{fingerprint:016x}",
+        )
+        yield ("INSERT OR REPLACE INTO slots VALUES (?, ?, ?, ?, ?)", *values)

@@ -2,43 +2,44 @@
 
 import asyncio
 import logging
-import re
 import secrets
-import shutil
-from collections.abc import AsyncIterator, Callable, Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from csec import limits
-from csec.common.arrays import Array, Block
-from csec.common.text import check_name, counted, format_size
+from csec.common.text import check_name, counted
 from csec.errors import ConflictError, LimitError, NotFoundError, StorageError
 from csec.host import files
+from csec.sources import Places
+from master_service.storage import litter
 from master_service.storage.catalog import Catalog
-from master_service.storage.ingest import Ingest
-from master_service.storage.matrix import StoredMatrix
-from master_service.storage.records import Coding, Dimensions, MatrixRecord
+from master_service.storage.matrix import CodedMatrix, StoredMatrix, read_record
+from master_service.storage.records import Dimensions, MatrixRecord, SlotRecord
 
 log = logging.getLogger(__name__)
-
-# A job's or a matrix's. Anything else in a data directory is the user's own.
-_ID = re.compile(r"[0-9a-f]{12}|[0-9a-f]{32}")
 
 
 class Library:
     """Belongs to the event loop, and leaves the disk to threads."""
 
-    def __init__(self, catalog: Catalog, directory: Path) -> None:
+    def __init__(
+        self, catalog: Catalog, directory: Path, places: Places, recover: bool = False
+    ) -> None:
         self._catalog = catalog
-        self._directory = directory
+        self.directory, self.places = directory, places
         self._changing = asyncio.Lock()
         self._by_name: dict[str, StoredMatrix] = {}
         self.by_id: dict[str, StoredMatrix] = {}
-        """Every matrix that workers should hold, including the nameless ones of running jobs."""
-        self.on_change: Callable[[], None] = lambda: None
-        for record in catalog.matrices():
-            matrix = StoredMatrix(record, directory / record.id, catalog.next_slot(record.id))
+        self.on_deleted: Callable[[StoredMatrix], None] = lambda matrix: None
+        if recover:
+            self._recover()
+        stored = catalog.matrices()
+        litter.sweep(directory, {record.id for record, _ in stored})
+        for record, coding in stored:
+            matrix = StoredMatrix(record, directory / record.id)
+            matrix.open(coding, catalog.next_slots(coding.id), places)
             self._by_name[matrix.name] = self.by_id[matrix.id] = matrix
             if matrix.damage:
                 log.error("the matrix %r cannot be used: %s", matrix.name, matrix.damage)
@@ -76,51 +77,41 @@ class Library:
         if len(self._by_name) >= limits.MATRICES:
             raise LimitError(f"the limit of {limits.MATRICES} matrices is reached: delete some")
 
-    def start(
-        self,
-        name: str,
-        dimensions: Dimensions,
-        coding: Coding,
-        labels: Array | bytes = b"",
-        request_id: str = "",
-    ) -> Ingest:
-        """Begin to write a matrix. This blocks, and is for any thread."""
-        needed = dimensions.nbytes + dimensions.vector_bytes
-        if needed > (free := shutil.disk_usage(self._directory).free):
-            raise StorageError(
-                f"the master's disk has {format_size(free)} free, and the matrix needs "
-                f"{format_size(needed)}: free some space, or delete other matrices"
-            )
-        record = MatrixRecord(secrets.token_hex(16), name, request_id, dimensions, coding)
-        return Ingest(record, self._directory / record.id, labels)
+    def new_matrix(self, name: str, dimensions: Dimensions, request_id: str = "") -> StoredMatrix:
+        """Return a matrix that has no files yet, and is not in the catalog."""
+        record = MatrixRecord(secrets.token_hex(16), name, request_id, dimensions)
+        return StoredMatrix(record, self.directory / record.id)
 
-    async def store(
-        self, start: Callable[[], Ingest], blocks: AsyncIterator[Block]
-    ) -> StoredMatrix:
-        """Write an upload, and return it once it would survive a crash."""
-        loop = asyncio.get_running_loop()
-        # One thread takes every call in order, so cleaning up never overtakes writing.
-        thread = ThreadPoolExecutor(1, "upload")
-        started = thread.submit(start)
-        try:
-            ingest = await asyncio.wrap_future(started)
-            writing = thread.submit(lambda: None)
-            async for block in blocks:  # received while the one before is being written
-                await asyncio.wrap_future(writing)
-                writing = thread.submit(ingest.add, block)
-            await asyncio.wrap_future(writing)
+    async def commit(self, matrix: StoredMatrix) -> None:
+        """Put a matrix whose files are written in the catalog. Do not cancel this."""
+        async with self._changing:
+            self.check_name_free(matrix.name)
+            slots = _take_unsaved(matrix.coded)
+            await asyncio.to_thread(self._add, matrix, slots)
+            self._by_name[matrix.name] = self.by_id[matrix.id] = matrix
+            matrix.coded.in_catalog = True
+        await self.save_slots(matrix.coded)
 
-            async def finish() -> StoredMatrix:
-                return await self._commit(await loop.run_in_executor(thread, ingest.finish))
+    async def switch(self, coded: CodedMatrix) -> None:
+        """Make this its matrix's coding, in one transaction. Do not cancel this."""
+        matrix = coded.matrix
+        async with self._changing:
+            slots = _take_unsaved(coded)
+            await asyncio.to_thread(self._catalog.set_coding, matrix.id, coded.record, slots)
+            matrix.coded.in_catalog, coded.in_catalog = False, True
+            matrix.coded = coded
+        await self.save_slots(coded)
 
-            return await asyncio.shield(finish())
-        finally:
-            await asyncio.sleep(0)  # lets `finish` queue its call first
-            closed = thread.submit(lambda: started.result().close())
-            thread.shutdown(wait=False)
-            await asyncio.gather(
-                asyncio.shield(asyncio.wrap_future(closed)), return_exceptions=True
-            )
+    async def save_slots(self, coded: CodedMatrix) -> None:
+        """Record new rows of generators, so that their shards are known after a restart."""
+        if not coded.in_catalog:
+            return
+        async with self._changing:
+            if coded.in_catalog and (slots := _take_unsaved(coded)):
+                try:
+                    await asyncio.to_thread(self._catalog.add_slots, coded.id, slots)
+                except StorageError as error:  # it costs only fetching those shards again
+                    log.warning("%s", error)
 
     async def delete(self, name: str, matrix_id: str = "") -> None:
         async with self._changing:
@@ -132,45 +123,50 @@ class Library:
                 )
             del self._by_name[name]  # at once, so that nothing starts to use it
             try:
-                await asyncio.to_thread(self._catalog.remove_matrix, matrix.id)
+                await asyncio.to_thread(self._remove, matrix)
             except StorageError:
                 self._by_name[name] = matrix
                 raise
-        await self.discard(matrix)
+            del self.by_id[matrix.id]
+            matrix.coded.in_catalog = False
+        self.on_deleted(matrix)
+        await asyncio.to_thread(litter.remove, matrix.directory)
         log.info("deleted the matrix %r", name)
 
-    def offer(self, matrix: StoredMatrix) -> None:
-        """Have workers hold a matrix. Unless the catalog has it, it will not outlive the master."""
-        self.by_id[matrix.id] = matrix
-        self.on_change()
+    def _add(self, matrix: StoredMatrix, slots: list[SlotRecord]) -> None:
+        with files.writing(f"the matrix {matrix.name!r}"):
+            matrix.save_record(matrix.coded.record)
+            files.sync_directory(self.directory)
+            self._catalog.add_matrix(matrix.record, matrix.coded.record, slots)
+            litter.keep(matrix.directory)
 
-    async def discard(self, matrix: StoredMatrix) -> None:
-        """Free a matrix that is not in the catalog, here and on the workers."""
-        self.by_id.pop(matrix.id, None)
-        self.on_change()
-        await asyncio.to_thread(shutil.rmtree, matrix.directory, ignore_errors=True)
-
-    async def _commit(self, matrix: StoredMatrix) -> StoredMatrix:
+    def _remove(self, matrix: StoredMatrix) -> None:
+        litter.condemn(matrix.directory)
         try:
-            async with self._changing:
-                if earlier := self.uploaded_by(matrix.record.request_id):
-                    return earlier
-                self.check_name_free(matrix.name)
-                await asyncio.to_thread(self._catalog.add_matrix, matrix.record)
-                self._by_name[matrix.name] = matrix
-                self.offer(matrix)
-        finally:
-            if matrix.id not in self.by_id:
-                await self.discard(matrix)
-        size = format_size(matrix.dimensions.nbytes)
-        log.info("stored %r: %s, threshold %d", matrix.name, size, matrix.coding.threshold)
-        return matrix
+            self._catalog.remove_matrix(matrix.id)
+        except StorageError:
+            litter.keep(matrix.directory)
+            raise
+
+    def _recover(self) -> None:
+        """Put in the catalog every matrix that it lacks. One whose name is taken gets another."""
+        known = [record for record, _ in self._catalog.matrices()]
+        ids, names = {record.id for record in known}, {record.name for record in known}
+        litter.sweep(self.directory, ids)
+        for directory in sorted(litter.set_aside(self.directory).glob("*")):
+            try:
+                record, coding = read_record(directory)
+            except StorageError as error:
+                log.warning("cannot recover %s: %s", directory, error)
+                continue
+            if record.id not in ids:
+                if record.name in names:
+                    record = replace(record, name=f"{record.name[:150]}-{record.id[:8]}")
+                self._catalog.add_matrix(record, coding, [])
+                names.add(record.name)
+                log.info("recovered the matrix %r", record.name)
 
 
-def sweep(directory: Path, kept: Collection[str]) -> None:
-    """Create a directory of the catalog's things, or remove from it what a crash left half made."""
-    with files.writing(str(directory)):
-        directory.mkdir(exist_ok=True)
-        for path in directory.iterdir():
-            if _ID.fullmatch(path.name) and path.name not in kept:
-                shutil.rmtree(path, ignore_errors=True)
+def _take_unsaved(coded: CodedMatrix) -> list[SlotRecord]:
+    slots, coded.unsaved_slots = coded.unsaved_slots, []
+    return slots

@@ -1,29 +1,26 @@
 """What the catalog keeps about matrices and jobs."""
 
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+import json
+from dataclasses import asdict, dataclass, replace
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from csec.coding.encode import coded_length
+from csec.common.arrays import Array
+from csec.facts import Outline
 from csec.info import JobStatus
 from csec.schedule import Schedule
 
 Transpose: TypeAlias = Literal["copy", "shared"]
 
-_INDEX_BYTES = 4
-_VECTOR_BYTES = 32  # for each row and each column
+INDEX_BYTES = 4
+_VECTOR_BYTES = 64  # for each row and each column
 
 
 @dataclass(frozen=True)
-class Dimensions:
+class Dimensions(Outline):
     """What a matrix's size follows from."""
-
-    rows: int
-    columns: int
-    dtype: np.dtype[Any]
-    entries: int | None
-    """How many a sparse matrix stores at most. None for a dense one."""
 
     @property
     def sparse(self) -> bool:
@@ -46,7 +43,12 @@ class Dimensions:
             return length * width * self.dtype.itemsize
         # Combining rows that have different columns saves nothing.
         entries = min(self.entries, length * width)
-        return entries * (self.dtype.itemsize + _INDEX_BYTES) + (length + 1) * _INDEX_BYTES
+        return entries * (self.dtype.itemsize + INDEX_BYTES) + (length + 1) * INDEX_BYTES
+
+    def shard_bytes(self, threshold: int, transpose: Transpose) -> int:
+        """Return the most that one holder of these rows keeps."""
+        copy = self.coded_bytes(threshold, copy=True) if transpose == "copy" else 0
+        return self.coded_bytes(threshold) + copy
 
 
 @dataclass(frozen=True)
@@ -55,13 +57,33 @@ class Coding:
 
     threshold: int
     transpose: Transpose
+    cuts: tuple[int, ...]
+    """The first row of each band, which starts a stripe, and then the number of rows."""
+    entries: tuple[int, ...] | None = None
+    """The most entries in each band of a sparse matrix."""
+    spare: int | None = None
+    """How many holders a band has beyond the threshold. None: every worker that has room."""
 
-    def shard_bytes(self, dimensions: Dimensions) -> int:
-        """Return the most that one worker holds of the matrix."""
-        size = dimensions.coded_bytes(self.threshold)
-        if self.transpose == "copy":
-            size += dimensions.coded_bytes(self.threshold, copy=True)
-        return size
+    @property
+    def bands(self) -> int:
+        return len(self.cuts) - 1
+
+    @property
+    def holders(self) -> int | None:
+        return None if self.spare is None else self.threshold + self.spare
+
+    def band_dimensions(self, whole: Dimensions, band: int) -> Dimensions:
+        entries = None if self.entries is None else self.entries[band]
+        return replace(whole, rows=self.cuts[band + 1] - self.cuts[band], entries=entries)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        fields = json.loads(text)
+        fields |= {name: tuple(value) for name, value in fields.items() if isinstance(value, list)}
+        return cls(**fields)
 
 
 @dataclass(frozen=True)
@@ -70,7 +92,31 @@ class MatrixRecord:
     name: str
     request_id: str
     dimensions: Dimensions
+
+    def to_json(self) -> str:
+        size = self.dimensions
+        shape = [size.rows, size.columns, size.dtype.name, size.entries]
+        return json.dumps([self.id, self.name, self.request_id, shape])
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        id, name, request_id, (rows, columns, dtype, entries) = json.loads(text)
+        return cls(id, name, request_id, Dimensions(rows, columns, np.dtype(dtype), entries))
+
+
+class CodingRecord(NamedTuple):
+    id: str
+    """Its bands' ids follow from it. A matrix's first coding has the matrix's own."""
     coding: Coding
+
+
+class SlotRecord(NamedTuple):
+    """One row of one band's generator."""
+
+    band: int
+    slot: int
+    coefficients: Array
+    fingerprint: int
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from benchmarks.rig import Rig
-from benchmarks.sensitivity import smallest_seen
+from benchmarks.sensitivity import false_alarms, miss_rates
 from tests.safety.helpers import placed, spoil
 from tests.support import assert_product, metric, states
 
@@ -28,6 +28,7 @@ def blames(rig, name):
     return rig.master.log().count(f"worker {name} answered wrongly")
 
 
+@pytest.mark.redoes
 @pytest.mark.parametrize("kind", ["dense", "sparse", "complex"])
 @pytest.mark.parametrize("product", ["forward", "copy", "shared"])
 def test_a_wrong_answer_is_put_right_and_its_shard_rebuilt(rig, rng, product, kind):
@@ -47,6 +48,7 @@ def test_a_wrong_answer_is_put_right_and_its_shard_rebuilt(rig, rng, product, ki
     assert failed_checks(rig) == alarms + 1
 
 
+@pytest.mark.redoes
 def test_a_worker_that_keeps_answering_wrongly_is_set_aside_until_uncordoned(rig, rng):
     client, local = rig.client(), rng.standard_normal((20, 20))
     stored = client.upload(local, threshold=2)
@@ -98,7 +100,6 @@ def awkward(name, rng):
 )
 def test_rounding_raises_no_alarm(calm, client, rng, name, dtype):
     local, alarms = awkward(name, rng).astype(dtype), failed_checks(calm)
-    doubts = calm.master.log().count("rounding in")
     for transpose in ("copy", "shared"):
         stored = client.upload(local, threshold=3, transpose=transpose)
         for policy in ("uncoded", "cyclic"):
@@ -110,10 +111,11 @@ def test_rounding_raises_no_alarm(calm, client, rng, name, dtype):
                 operator @ np.full((length, 3), 0.3, dtype)
         client.delete(stored.name)
     assert failed_checks(calm) == alarms
-    if "constant" not in name:  # only like terms round so far that the master must look for itself
-        assert calm.master.log().count("rounding in") == doubts
 
 
-@pytest.mark.parametrize(("dtype", "promised"), [(np.float64, 1e-10), (np.float32, 0.05)])
-def test_a_small_error_in_one_entry_is_seen_however_small_its_row(dtype, promised):
-    assert smallest_seen(1024, 1024, dtype).one_entry < promised
+@pytest.mark.parametrize("transpose", [False, True])
+@pytest.mark.parametrize(("dtype", "damage"), [(np.float32, 1e-2), (np.float64, 1e-8)])
+def test_long_sums_hide_no_damage_and_raise_no_alarm(dtype, damage, transpose):
+    shape = (40_000, 8) if transpose else (8, 40_000)
+    assert miss_rates(*shape, dtype, transpose, (damage,), trials=100) == [0]
+    assert not any(false_alarms(*shape, dtype, transpose, trials=3).values())

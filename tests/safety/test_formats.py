@@ -18,13 +18,7 @@ from worker_service.shards import ShardStore
 
 HERE = Path(__file__).parent
 VERSIONS = range(1, max(files.FORMAT_VERSION, catalog.VERSION) + 1)
-MATRIX_FILES = [
-    "index",
-    "row_scales",
-    "forward_secret",
-    "transposed_image",
-    "transposed_weight",
-]
+DERIVED_FILES = ["survey", "facts", "checks-*"]
 
 
 @pytest.fixture
@@ -35,7 +29,13 @@ def data(tmp_path):
 def file_of(data, matrix, name):
     with closing(sqlite3.connect(data / "master/catalog.db")) as database:
         query = database.execute("SELECT id FROM matrices WHERE name = ?", (matrix,))
-        return data / "master/matrices" / query.fetchone()[0] / name
+        return next((data / "master/matrices" / query.fetchone()[0]).glob(name))
+
+
+def page_of(path, table):
+    with closing(sqlite3.connect(path)) as database:
+        query = "SELECT (rootpage - 1) * 4096 FROM sqlite_master WHERE name = ?"
+        return database.execute(query, (table,)).fetchone()[0]
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -70,7 +70,7 @@ def test_a_newer_catalog_is_refused_unharmed(data):
 
 
 @pytest.mark.parametrize(
-    "name", [*MATRIX_FILES, "entries", "labels", "spec", "checkpoint", "result"]
+    "name", [*DERIVED_FILES, "index", "record", "entries", "labels", "spec", "checkpoint", "result"]
 )
 def test_a_newer_file_is_refused_unharmed(data, name):
     make_newer(next(data.rglob(name)))
@@ -81,7 +81,7 @@ def test_a_newer_file_is_refused_unharmed(data, name):
 
 
 def test_a_worker_refuses_a_newer_shard_unharmed(data):
-    first, second = sorted((data / "w1").iterdir())
+    first, second, *_ = sorted((data / "w1").iterdir())
     flip_a_bit(first)
     make_newer(second)
     before = contents(data)
@@ -91,12 +91,11 @@ def test_a_worker_refuses_a_newer_shard_unharmed(data):
 
 
 @pytest.mark.parametrize("harm", [flip_a_bit, lambda path: path.write_bytes(b""), Path.unlink])
-@pytest.mark.parametrize("name", MATRIX_FILES)
-def test_a_damaged_file_disables_its_own_matrix_and_no_other(data, name, harm):
-    harm(file_of(data, "sparse", name))
+def test_a_damaged_index_disables_its_own_matrix_and_no_other(data, harm):
+    harm(file_of(data, "sparse", "index"))
     library = open_master(data / "master").library
-    with pytest.raises(csec.StorageError, match=f"{name}.*restore it from a backup"):
-        next(library.get("sparse").shard(np.ones(1), copy=False))
+    with pytest.raises(csec.StorageError, match=r"index.*restore it from a backup"):
+        next(library.get("sparse").coded.bands[0].blocks())
     assert not library.get("dense").damage
 
 
@@ -104,7 +103,7 @@ def test_damaged_entries_never_become_a_shard(data):
     stored = open_master(data / "master").library.get("sparse")
     flip_a_bit(file_of(data, "sparse", "entries"))
     with pytest.raises(csec.StorageError, match="damaged from row 0"):
-        next(stored.shard(np.ones(1), copy=False))
+        next(stored.coded.bands[0].blocks())
 
 
 def test_a_damaged_checkpoint_or_result_costs_only_itself(rig, data):
@@ -120,7 +119,11 @@ def test_a_damaged_checkpoint_or_result_costs_only_itself(rig, data):
 
 @pytest.mark.parametrize(
     "harm",
-    [Path.unlink, lambda path: overwrite(path, 0, b"?" * 16), lambda p: overwrite(p, 4096, b"?")],
+    [
+        Path.unlink,
+        lambda path: overwrite(path, 0, b"?" * 16),
+        lambda p: overwrite(p, page_of(p, "jobs"), b"?"),
+    ],
     ids=["missing", "header", "page"],
 )
 def test_a_lost_or_damaged_catalog_stops_the_master_before_it_removes_anything(data, harm):

@@ -110,7 +110,7 @@ def test_the_catalog_gives_up_its_reserve_so_that_a_matrix_can_be_deleted(rig, t
         change(*arguments)
 
     catalog._change = change_if_there_is_room
-    first, *rest = catalog.matrices()
+    (first, _), *rest = catalog.matrices()
     catalog.remove_matrix(first.id)
     assert catalog.matrices() == rest
     assert reserve.stat().st_size

@@ -4,9 +4,9 @@ import re
 
 from csec.schedule import Schedule
 from master_service.scheduling import events
-from master_service.scheduling.policies import Workload
 from master_service.scheduling.simulator import transcript
 from master_service.scheduling.step import Step
+from master_service.scheduling.workload import BandWork, Offer, Workload
 
 ROWS = 60
 
@@ -14,10 +14,12 @@ ROWS = 60
 def play(script, policy, *, workers, threshold, grouped=False, stragglers=(), **options):
     """Hold a step to its script. Every worker does a shard a second, and times its pieces so."""
     # Answers are dear here, which keeps the adaptive policy's pieces few.
-    workload = Workload(ROWS, threshold, grouped, latency_s=0, answer_cost_s=0.03)
-    speeds = dict.fromkeys(range(workers), 1.0)
+    workload = Workload(
+        (BandWork(range(ROWS)),), threshold, grouped, latency_s=0, answer_cost_s=0.03
+    )
+    offers = {worker: Offer(1.0, {0: worker}) for worker in range(workers)}
     stragglers = set(stragglers)
-    step = Step(Schedule(policy), workload, speeds, stragglers=stragglers, **options)
+    step = Step(Schedule(policy), workload, offers, stragglers=stragglers, **options)
     seconds = {}
     for line in script.strip().splitlines():
         time, told, expected = re.fullmatch(r"\s*(\S+) ([^:]+)(?:: (.*))?", line).groups("")
@@ -44,7 +46,7 @@ def parse(told, seconds):
         case [worker, "is", "lost"]:
             return events.Lost(int(worker[1:]))
         case [worker, "joins"]:
-            return events.Joined(int(worker[1:]), 1.0)
+            return events.Joined(int(worker[1:]), Offer(1.0, {0: int(worker[1:])}))
         case [worker, "recovers"]:
             return events.Recovered(int(worker[1:]))
     raise ValueError(told)
@@ -136,7 +138,13 @@ def test_ill_conditioned_answers_get_one_more():
         1.1 w1 answers p0: send w2 p0
         2.1 w2 answers p0: decode p0 from w0 w1 w2
     """
-    play(script, "uncoded", workers=3, threshold=2, decodable=lambda workers, _: len(workers) > 2)
+    play(
+        script,
+        "uncoded",
+        workers=3,
+        threshold=2,
+        decodable=lambda _, workers, piece: len(workers) > 2,
+    )
 
 
 def test_with_no_more_to_be_had_the_master_computes_the_rows():

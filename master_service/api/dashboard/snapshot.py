@@ -51,7 +51,7 @@ def _matrices(master: Master) -> dict[str, Any]:
     return {
         "count": len(matrices),
         "spare": workers_spare(master, margin),
-        "shown": [vars(master.placement.info(matrix)) for matrix in shown],
+        "shown": [vars(master.cluster.reporter.info(matrix)) for matrix in shown],
     }
 
 

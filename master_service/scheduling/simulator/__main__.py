@@ -11,7 +11,8 @@ from master_service.scheduling.simulator.study import Trial, run
 def main() -> None:
     # The command reports an interruption, and if it has gone there is nobody to tell.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    if hasattr(signal, "SIGPIPE"):
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     for fields in json.load(sys.stdin):
         print(json.dumps(dataclasses.asdict(run(Trial(**fields)))), flush=True)
 

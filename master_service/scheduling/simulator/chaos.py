@@ -11,18 +11,28 @@ import click
 from csec.schedule import POLICIES, Schedule
 from master_service.scheduling.simulator import transcript
 from master_service.scheduling.simulator.cluster import Cluster, Observer
-from master_service.scheduling.simulator.setting import Fault, Setting
+from master_service.scheduling.simulator.setting import Code, Fault, Setting
 
 _STEPS = 3
+
+
+def draw_code(rng: random.Random, threshold: int, workers: int) -> Code:
+    if rng.random() < 0.5:
+        return Code(threshold)
+    return Code(threshold, rng.randint(1, 6), rng.randint(0, workers - threshold))
 
 
 def draw_setting(rng: random.Random) -> Setting:
     workers = rng.randint(1, 8)
     shard_s = 10 ** rng.uniform(-4, 0)
     spread = rng.choice([0, 0.3, 1])
+    code = draw_code(rng, rng.randint(1, workers), workers)
     return Setting(
         speeds=tuple(rng.lognormvariate(0, spread) / shard_s for _ in range(workers)),
-        threshold=rng.randint(1, workers),
+        threshold=code.threshold,
+        bands=code.bands,
+        spare=code.spare,
+        fetch_s=rng.choice([0.1, 1, 10]) * shard_s,
         schedule=Schedule(
             policy=rng.choice([*POLICIES, "adaptive", "adaptive"]),
             stragglers=rng.choice([0, 0, 1, 2, 9]),
@@ -61,6 +71,8 @@ def run(seed: int, observer: Observer | None = None) -> None:
             if worker not in survivors and rng.random() < 0.4:
                 lasting_s = math.inf
             cluster.disturb(rng.choice(list(Fault)), worker, rng.uniform(0, shard_s), lasting_s)
+        if rng.random() < 0.2:
+            cluster.recode(draw_code(rng, rng.randint(1, setting.threshold), len(workers)))
         cluster.step()
 
 

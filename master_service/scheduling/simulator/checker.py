@@ -1,15 +1,17 @@
 """What must hold in every step, judged only from its events and instructions."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
+from csec.assignment.placement import BandHolders, Moves
 from master_service.scheduling import events
 from master_service.scheduling.events import Event, Instruction, Work
 from master_service.scheduling.simulator.setting import SILENCE_SECONDS, Setting
+from master_service.scheduling.workload import Offer, Workload
 
 
 class InvariantError(AssertionError):
-    """The step machine broke one of its promises."""
+    """The step machine, or the placement, broke one of its promises."""
 
 
 class Checker:
@@ -18,12 +20,15 @@ class Checker:
     def __init__(
         self,
         setting: Setting,
-        speeds: Mapping[int, float],
+        workload: Workload,
+        offers: Mapping[int, Offer],
         decodable: Callable[[tuple[int, ...]], bool],
         now: float,
     ) -> None:
         self._setting, self._decodable = setting, decodable
-        self._owed: dict[int, set[int]] = {worker: set() for worker in speeds}
+        self._workload = workload
+        self._held = {worker: set(offer.slots) for worker, offer in offers.items()}
+        self._owed: dict[int, set[int]] = {worker: set() for worker in offers}
         """For each worker present, the pieces sent and neither answered nor cancelled."""
         self._work: dict[int, Work] = {}
         self._answers: dict[int, set[int]] = {}
@@ -34,10 +39,13 @@ class Checker:
         self._pieces_sent = self._cut_offs = self._changes = 0
         # Time for the slowest worker to miss a deadline on its whole shard, several times over.
         bad_luck = math.exp(2 * (setting.noise + setting.drift))
-        shard_s = bad_luck / min(*speeds.values(), *setting.speeds)
+        shard_s = bad_luck / min(*(offer.speed for offer in offers.values()), *setting.speeds)
         messages_s = len(setting.speeds) ** 2 * setting.message_s
         messages_s += 10 * (setting.delay_s + setting.jitter_s)
         self._patience_s = 10 * (setting.schedule.deadline * shard_s + messages_s) + SILENCE_SECONDS
+        if any(len(offer.slots) < len(workload.bands) for offer in offers.values()):
+            # A band may have to be placed again, and on workers that turn out to be frozen.
+            self._patience_s += len(setting.speeds) * (SILENCE_SECONDS + setting.fetch_s)
         self._due = now + self._patience_s
 
     def check(self, now: float, event: Event, instructions: list[Instruction]) -> None:
@@ -50,7 +58,8 @@ class Checker:
                 self._owed.pop(worker, None)
                 self.ever_lost.add(worker)
                 self._changes += 1
-            case events.Joined(worker):
+            case events.Joined(worker, offer):
+                self._held[worker] = set(offer.slots)
                 self._owed.setdefault(worker, set())
                 self._changes += 1
             case events.Recovered():
@@ -76,7 +85,7 @@ class Checker:
 
         # Each worker may be given each chunk twice, and a group's worth more after each upset.
         upsets = self._cut_offs + self._changes
-        each_chunk = 2 * len(self._setting.speeds) + upsets * self._setting.threshold
+        each_chunk = 2 * len(self._setting.speeds) + upsets * self._workload.threshold
         sent, most = self._pieces_sent, len(self._finished) * each_chunk
         _require(sent <= most, f"{sent} pieces were sent, where {most} should be ample")
         _require(self._cut_offs <= 2 * sent + 20, f"workers were cut off {self._cut_offs} times")
@@ -91,7 +100,7 @@ class Checker:
                 owed.difference_update(pieces)
             case events.Decode():
                 self._check_decode(instruction)
-            case events.ComputeHere(rows):
+            case events.ComputeHere(_, rows):
                 _require(self._setting.ill_conditioned > 0, f"the master computes {rows} itself")
                 self._finish(rows)
             case events.CutOff(worker):
@@ -107,6 +116,9 @@ class Checker:
             piece = work.piece
             _require(self._work.setdefault(piece, work) == work, f"piece {piece} has changed")
             _require(len(work.rows) > 0, f"piece {piece} is empty")
+            _require(work.band in self._held[worker], f"worker {worker} lacks band {work.band}")
+            band = self._workload.bands[work.band].rows
+            _require(work.rows[0] in band and work.rows[-1] in band, f"{piece} leaves its band")
             _require(work.rows.start not in self._finished_starts, f"piece {piece} is not needed")
             _require(piece not in owed, f"worker {worker} already holds piece {piece}")
             answered = self._answers.setdefault(piece, set())
@@ -118,9 +130,12 @@ class Checker:
 
     def _check_decode(self, decode: events.Decode) -> None:
         piece, workers, work = decode.piece, decode.workers, self._work[decode.piece]
-        _require(decode.rows == work.rows, f"piece {piece} is decoded into the wrong rows")
+        _require(
+            (decode.band, decode.rows) == (work.band, work.rows),
+            f"piece {piece} is decoded into the wrong rows",
+        )
         _require(list(workers) == sorted(set(workers)), f"{workers} are not distinct and in order")
-        _require(len(workers) >= self._setting.threshold, f"{workers} are too few")
+        _require(len(workers) >= self._workload.threshold, f"{workers} are too few")
         _require(self._answers[piece].issuperset(workers), f"not all of {workers} have answered")
         _require(self._decodable(workers), f"{workers} are ill-conditioned")
         _require(work.group in (None, workers), f"{workers} are not piece {piece}'s group")
@@ -134,6 +149,18 @@ class Checker:
     def _owed_by(self, worker: int) -> set[int]:
         _require(worker in self._owed, f"worker {worker} is lost, and is sent a message")
         return self._owed[worker]
+
+
+def check_moves(bands: Sequence[BandHolders], moves: Moves, holders: int | None) -> None:
+    """Judge one placement, where there is room for everything."""
+    for band, worker in moves.add:
+        held = bands[band].ready | bands[band].coming
+        _require(worker not in held, f"worker {worker} is given band {band} twice")
+    for band, state in enumerate(bands):
+        dropped = {worker for own, worker in moves.drop if own == band}
+        if dropped & state.ready:
+            left = len(state.ready - dropped)
+            _require(holders is not None and left >= holders, f"band {band} is left {left} holders")
 
 
 def _require(condition: bool, complaint: str) -> None:

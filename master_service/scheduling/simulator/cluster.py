@@ -9,13 +9,14 @@ from functools import cache, partial
 from csec.assignment import optimal_loads
 from master_service.scheduling import events
 from master_service.scheduling.events import Event, Instruction
-from master_service.scheduling.policies import Workload
 from master_service.scheduling.simulator.checker import Checker, InvariantError
 from master_service.scheduling.simulator.clock import Arguments, Clock
-from master_service.scheduling.simulator.setting import Fault, Setting
+from master_service.scheduling.simulator.setting import Code, Fault, Setting
+from master_service.scheduling.simulator.shards import CodedShards
 from master_service.scheduling.simulator.worker import Task, Worker
 from master_service.scheduling.speeds import Profile, Speed
 from master_service.scheduling.step import Step
+from master_service.scheduling.workload import Offer, Workload
 
 Observer = Callable[[float, Event, list[Instruction]], None]
 
@@ -35,6 +36,8 @@ class Report:
     """Rows computed, over the least that the product needs."""
     messages: int = 0
     cut_offs: int = 0
+    margin: int = 0
+    """How many more workers, whichever they are, could have been lost as it ended."""
 
 
 class Cluster:
@@ -70,6 +73,24 @@ class Cluster:
         self._first_sent: dict[int, float] = {}
         self._latencies: dict[int, float] = {}
 
+        self._shards = self._new_shards(setting.code)
+        self._upcoming: CodedShards | None = None
+        self._shards.reconsider(fetch_s=0)
+        self.rest(0)
+        self._workload = self._new_workload()
+
+    @property
+    def code(self) -> Code:
+        """The coding in use."""
+        return self._shards.code
+
+    def recode(self, code: Code) -> None:
+        """Place another coding beside the one in use, and change to it once it is ready."""
+        if self._upcoming:
+            self._upcoming.retired = True
+        self._upcoming = self._new_shards(code)
+        self._upcoming.reconsider()
+
     def disturb(
         self, fault: Fault, worker: int, after_s: float = 0.0, lasting_s: float = math.inf
     ) -> None:
@@ -86,25 +107,24 @@ class Cluster:
         """Compute one product. After one that is given up, the cluster is of no further use."""
         began, computed = self.clock.now, self._computed()
         report = self._report = Report()
-        while len(self._present) < self._setting.threshold:
-            if not self.clock.advance(began + timeout_s):
-                return Report(seconds=math.inf)
-
-        step, checker = self._start()
-        while not step.done:
-            if not self.clock.advance(began + timeout_s):
+        while not (self._running and self._running[0].done):
+            if not self._running and self._shards.margin >= 0:
+                self._start()
+            elif not self.clock.advance(began + timeout_s):
                 if timeout_s == math.inf and self._enough_since() < math.inf:
                     raise InvariantError("the step waits for nothing, though enough are healthy")
                 return Report(seconds=math.inf)
-            checker.check_progress(self.clock.now, self._enough_since)
-        checker.check_end()
+            if self._running:
+                self._running[1].check_progress(self.clock.now, self._enough_since)
+        self._running[1].check_end()
         self._finish()
 
-        report.seconds = self.clock.now - began
-        report.work = (self._computed() - computed) / self._setting.threshold
+        threshold = self.code.threshold
+        report.seconds, report.margin = self.clock.now - began, self._shards.margin
+        report.work = (self._computed() - computed) / threshold
         speeds = [worker.speed for worker in self._workers if worker.speed]
-        if len(speeds) >= self._setting.threshold:
-            report.ideal_s = optimal_loads(speeds, self._setting.threshold)[0]
+        if len(speeds) >= threshold:
+            report.ideal_s = optimal_loads(speeds, threshold)[0]
         return report
 
     # What workers say
@@ -131,20 +151,47 @@ class Cluster:
     def lost(self, worker: int) -> None:
         self._present.discard(worker)
         self._feed(events.Lost(worker))
+        self._reconsider()
 
     def joined(self, worker: int) -> None:
         self._present.add(worker)
         self._computing(worker)
-        self._feed(events.Joined(worker, self._speeds[worker].value))
+        self._feed(events.Joined(worker, self._offer(worker)))
+        self._reconsider()
 
     def _computing(self, worker: int) -> None:
         if worker in self._stragglers:
             self._stragglers.remove(worker)
             self._feed(events.Recovered(worker))
 
+    # Shards
+
+    def _new_shards(self, code: Code) -> CodedShards:
+        return CodedShards(self._setting, code, self.clock, self._present, self._shards_changed)
+
+    def _reconsider(self) -> None:
+        for shards in filter(None, (self._shards, self._upcoming)):
+            shards.reconsider()
+
+    def _shards_changed(self, shards: CodedShards, worker: int, dropped: bool) -> None:
+        if shards is self._shards and self._running:
+            if dropped:
+                self._post(worker, partial(self._workers[worker].cancel, self._number))
+                self._feed(events.Lost(worker))
+            self._feed(events.Joined(worker, self._offer(worker)))
+        elif shards is self._upcoming and shards.settled:
+            self._shards.retired = True
+            self._shards, self._upcoming = shards, None
+            if self._running:  # it starts again, on the new coding
+                self._running[1].ever_lost.update(range(len(self._workers)))
+                self._finish()
+
+    def _offer(self, worker: int) -> Offer:
+        return Offer(self._speeds[worker].value, self._shards.slots_of(worker))
+
     # Driving the step
 
-    def _start(self) -> tuple[Step, Checker]:
+    def _start(self) -> None:
         setting = self._setting
         self._number += 1
         self._first_sent, self._latencies = {}, {}
@@ -152,29 +199,31 @@ class Cluster:
             speed.update(setting.schedule.smoothing)
             if setting.drift:
                 worker.drift()
-        speeds = {worker: self._speeds[worker].value for worker in sorted(self._present)}
-        cost_s = max(setting.message_s, 1e-6)
-        workload = Workload(
-            setting.rows,
-            setting.threshold,
-            setting.grouped,
+        offers = {worker: self._offer(worker) for worker in sorted(self._present)}
+        workload = self._workload = self._new_workload()
+        step = self._machine(
+            setting.schedule,
+            workload,
+            offers,
+            stragglers=self._stragglers,
+            decodable=lambda band, workers, piece: self._decodable(workers),
+        )
+        self._running = step, Checker(setting, workload, offers, self._decodable, self.clock.now)
+        self._feed(events.Started())
+        for slot in offers:
+            if self.clock.now - self._asked_at[slot] > _IDLE_SECONDS:
+                self._post(slot, self._workers[slot].probe)
+
+    def _new_workload(self) -> Workload:
+        cost_s = max(self._setting.message_s, 1e-6)
+        return Workload(
+            self._shards.bands,
+            self.code.threshold,
+            self._setting.grouped,
             self._profile.latency_s,
             cost_s,
             cost_s,
         )
-        step = self._machine(
-            setting.schedule,
-            workload,
-            speeds,
-            stragglers=self._stragglers,
-            decodable=lambda workers, _: self._decodable(workers),
-        )
-        running = self._running = step, Checker(setting, speeds, self._decodable, self.clock.now)
-        self._feed(events.Started())
-        for slot in speeds:
-            if self.clock.now - self._asked_at[slot] > _IDLE_SECONDS:
-                self._post(slot, self._workers[slot].probe)
-        return running
 
     def _finish(self) -> None:
         """Learn from the step, and clear it from any worker that was lost while holding work."""
@@ -200,7 +249,9 @@ class Cluster:
         match instruction:
             case events.Send(slot, work):
                 self._first_sent.setdefault(slot, self.clock.now)
-                self._post(slot, partial(self._workers[slot].add, self._number, work))
+                self._post(
+                    slot, partial(self._workers[slot].add, self._number, work, self._workload)
+                )
             case events.Cancel(slot, pieces):
                 self._post(slot, partial(self._workers[slot].cancel, self._number, pieces))
             case events.CutOff(slot):
@@ -228,7 +279,7 @@ class Cluster:
 
     def _enough_since(self) -> float:
         """The time from which the same L workers have been healthy."""
-        return sorted(worker.healthy_since for worker in self._workers)[self._setting.threshold - 1]
+        return sorted(worker.healthy_since for worker in self._workers)[self.code.threshold - 1]
 
 
 def _conditioning(chance: float, seed: int) -> Callable[[tuple[int, ...]], bool]:

@@ -2,9 +2,10 @@
 
 import enum
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from csec.schedule import Schedule
-from master_service.scheduling.policies import MESSAGE_SECONDS
+from master_service.scheduling.workload import MESSAGE_SECONDS
 
 SILENCE_SECONDS = 2.0
 """How long the master goes without a heartbeat before it counts a worker as lost."""
@@ -21,17 +22,34 @@ class Fault(enum.Enum):
     SLOW = "slow"
 
 
+class Code(NamedTuple):
+    """How the matrix is coded."""
+
+    threshold: int
+    bands: int = 1
+    spare: int | None = None
+    """None: every worker holds every band."""
+
+    @property
+    def holders(self) -> int | None:
+        return None if self.spare is None else self.threshold + self.spare
+
+
 @dataclass(frozen=True)
 class Setting:
     """A cluster, its network and the product that it computes again and again."""
 
     speeds: tuple[float, ...]
-    """Each worker's true speed, in shards a second."""
+    """Each worker's true speed, in shards a second, where a shard is 1/L of the matrix."""
     threshold: int
     schedule: Schedule = field(default_factory=Schedule)
     rows: int = 6000
-    """In one shard."""
+    """The stripes of the whole matrix."""
     grouped: bool = False
+    bands: int = 1
+    spare: int | None = None
+    fetch_s: float = 5.0
+    """How long a worker takes to get a shard, when one is placed again."""
 
     noise: float = 0.0
     """The standard deviation of the logarithm of a piece's time."""
@@ -50,3 +68,7 @@ class Setting:
     """The chance that an answer arrives a second time, up to a shard's time later."""
     ill_conditioned: float = 0.0
     """The chance that a set of workers' answers cannot be decoded."""
+
+    @property
+    def code(self) -> Code:
+        return Code(self.threshold, self.bands, self.spare)

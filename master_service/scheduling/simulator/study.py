@@ -19,6 +19,8 @@ class Trial:
     speeds: Sequence[float]
     workers: int
     threshold: int
+    bands: int
+    spare: int | None
     policy: str
     stragglers: int
     steps: int
@@ -27,6 +29,7 @@ class Trial:
     freezes: float
     slowdowns: float
     downtime: float
+    fetch_time: float
     noise: float
     drift: float
     delay: float
@@ -38,6 +41,9 @@ class Trial:
             speeds=tuple(speed * self.threshold / self.product_time for speed in relative),
             threshold=self.threshold,
             schedule=Schedule(self.policy, self.stragglers),
+            bands=self.bands,
+            spare=self.spare,
+            fetch_s=self.fetch_time,
             noise=self.noise,
             drift=self.drift,
             delay_s=self.delay,
@@ -57,6 +63,7 @@ class Outcome:
     over_ideal: float | None = None
     work: float | None = None
     messages: float | None = None
+    least_margin: int | None = None
 
 
 class Hazards:
@@ -104,7 +111,9 @@ def run(trial: Trial) -> Outcome:
     hazards.count = 0
 
     # A step that outlasts ten faults and ten of the slowest shard is waiting for a rare chance.
-    timeout_s = 60 + 10 * (trial.downtime + trial.delay + SLOWDOWN / min(setting.speeds))
+    timeout_s = 60 + 10 * (
+        trial.downtime + trial.fetch_time + trial.delay + SLOWDOWN / min(setting.speeds)
+    )
     reports = []
     for _ in range(trial.steps):
         reports.append(cluster.step(timeout_s))
@@ -125,4 +134,5 @@ def _summarise(reports: list[Report], faults: int) -> Outcome:
         over_ideal=sum(report.seconds for report in judged) / ideal_s if judged else None,
         work=statistics.fmean(report.work for report in reports),
         messages=statistics.fmean(report.messages for report in reports),
+        least_margin=min(report.margin for report in reports),
     )

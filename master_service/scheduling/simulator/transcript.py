@@ -21,9 +21,9 @@ def describe(item: Event | Instruction) -> str:
             return f"send w{worker} {_named('p', (each.piece for each in work))}"
         case events.Cancel(worker, pieces):
             return f"cancel w{worker} {_named('p', pieces)}"
-        case events.Decode(piece, _, workers):
+        case events.Decode(piece, _, _, workers):
             return f"decode p{piece} from {_named('w', workers)}"
-        case events.ComputeHere(rows):
+        case events.ComputeHere(_, rows):
             return f"compute rows {rows.start}-{rows.stop} here"
         case events.CutOff(worker):
             return f"cut off w{worker}"

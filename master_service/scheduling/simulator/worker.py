@@ -10,6 +10,7 @@ from typing import Protocol
 from master_service.scheduling.events import Work
 from master_service.scheduling.simulator.clock import Arguments, Clock
 from master_service.scheduling.simulator.setting import SILENCE_SECONDS, SLOWDOWN, Fault, Setting
+from master_service.scheduling.workload import Workload
 
 # A real worker looks for cancellations and probes between slices of about this long.
 _SLICE_SECONDS = 0.01
@@ -75,9 +76,9 @@ class Worker:
         self._last_down = max(self._last_down, sent_at + self._delay())
         self._clock.at(self._last_down, self._read, message, self._connection)
 
-    def add(self, step: int, work: Iterable[Work]) -> None:
+    def add(self, step: int, work: Iterable[Work], workload: Workload) -> None:
         """Queue pieces ahead of those not started."""
-        tasks = [Task(step, w.piece, len(w.rows) / self._setting.rows) for w in work]
+        tasks = [Task(step, w.piece, workload.size(w.band, w.rows)) for w in work]
         started = [self._queue.popleft()] if self._queue else []
         self._queue.extendleft(reversed(started + tasks))
         if not started:

@@ -1,0 +1,28 @@
+"""`csec attach`: make a matrix of a file or folder that the cluster reads where it lies."""
+
+from typing import Any
+
+import click
+
+from csec.cli.flags import coding_flags, json_flag, name_flag, transpose_flag
+from csec.cli.master import connect, master_flags
+from csec.cli.matrices import print_matrix
+
+
+@click.command("attach")
+@click.argument("url")
+@name_flag
+@coding_flags
+@transpose_flag
+@json_flag
+@master_flags()
+def command(url: str, as_json: bool, **settings: Any) -> None:
+    """Have the cluster read a file or folder where it lies, under its --allow-source.
+
+    URL is a path on a shared file system, or an object store's URL.
+
+    \b
+    Example: csec attach s3://lab/features --name features
+    """
+    with connect() as client:
+        print_matrix(client.attach(url, **settings).info(), as_json)

@@ -1,0 +1,1 @@
+"""Getting a matrix onto the cluster: uploaded, attached, computed, derived or recoded."""
