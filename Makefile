@@ -8,13 +8,38 @@ PIP := -m pip install --quiet --disable-pip-version-check
 GENERATOR := grpcio-tools==1.76.0
 PROTOC := .venv-proto/bin/python -m grpc_tools.protoc -Iprotos protos/csec/v1/*.proto
 
-.PHONY: demo test test-containers check-deploy lint proto check-proto bench-setup clean
+.PHONY: demo test test-scale test-mutations test-release test-newest test-lowest test-object-store
+.PHONY: test-containers test-kubernetes test-slurm check-deploy lint proto check-proto bench-setup clean
 
 demo: .venv/.core  ## Watch a job outlive its workers
 	$(BIN)/csec demo
 
 test: .venv/.test  ## Run the tests
 	$(BIN)/pytest -n 3 --dist worksteal
+
+test-scale: .venv/.test  ## Run the tests that need many workers, large matrices or long waits
+	$(BIN)/pytest tests/scale
+
+test-mutations: .venv/.test  ## Break one mechanism at a time, and fail unless the tests notice
+	$(BIN)/python -m tests.mutations
+
+test-release: .venv/.test  ## Run the last release's client, workers and data against this master
+	$(BIN)/pytest tests/release
+
+test-newest:  ## Run the quick tests on the newest Python here, with the newest dependencies
+	tests/versions/run.sh newest
+
+test-lowest:  ## Run them on the lowest versions that pyproject.toml allows
+	tests/versions/run.sh lowest
+
+test-object-store: .venv/.test  ## Attach from a real S3 server
+	tests/object_store/run.sh
+
+test-kubernetes: .venv/.test .venv/.deploy  ## Run the image on a real one-node cluster
+	tests/kubernetes/run.sh
+
+test-slurm: .venv/.test  ## Run a job on a real Slurm, through a preemption
+	tests/slurm/run.sh
 
 test-containers: .venv/.test .venv/.deploy  ## Build the image, and disturb a job under Compose
 	tests/containers/run.sh

@@ -133,7 +133,10 @@ class Session:
                 self._fetcher.verify(message.verify.matrix_id)
             case "pass_over":
                 self._fetcher.pass_over(message.pass_over)
+            case "settled":
+                self._worker.settled = True
             case "welcome":
+                self._worker.settled |= not message.welcome.announces_settled
                 self._heartbeat_seconds = message.welcome.heartbeat_seconds
                 self._computing = self._start(self._computer.run)
                 self._worker.connected = self.welcomed = True

@@ -22,6 +22,8 @@ class WorkerSelf:
     """Where it may read attached files."""
 
     connected: bool = False
+    settled: bool = False
+    """Whether it has ever held all its shards. It stays so while the master is away."""
     answers: int = 0
     computed_bytes: int = 0
     busy_seconds: float = 0.0

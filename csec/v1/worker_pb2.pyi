@@ -132,10 +132,16 @@ class ConnectRequest(_message.Message):
     def __init__(self, register: _Optional[_Union[Register, _Mapping]] = ..., heartbeat: _Optional[_Union[Heartbeat, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., abandoned: _Optional[_Union[Effort, _Mapping]] = ..., probed: _Optional[_Union[Effort, _Mapping]] = ..., shard: _Optional[_Union[ShardReport, _Mapping]] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ..., reading: _Optional[_Union[Reading, _Mapping]] = ..., receipt: _Optional[_Union[Receipt, _Mapping]] = ..., fragment: _Optional[_Union[_tensor_pb2.Fragment, _Mapping]] = ...) -> None: ...
 
 class Welcome(_message.Message):
-    __slots__ = ("heartbeat_seconds",)
+    __slots__ = ("heartbeat_seconds", "announces_settled")
     HEARTBEAT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    ANNOUNCES_SETTLED_FIELD_NUMBER: _ClassVar[int]
     heartbeat_seconds: float
-    def __init__(self, heartbeat_seconds: _Optional[float] = ...) -> None: ...
+    announces_settled: bool
+    def __init__(self, heartbeat_seconds: _Optional[float] = ..., announces_settled: bool = ...) -> None: ...
+
+class Settled(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
 
 class Place(_message.Message):
     __slots__ = ("shard", "rows", "columns", "dtype", "sparse", "threshold", "with_copy", "from_source")
@@ -226,7 +232,7 @@ class Probe(_message.Message):
     def __init__(self) -> None: ...
 
 class ConnectResponse(_message.Message):
-    __slots__ = ("welcome", "place", "drop", "task", "cancel", "probe", "verify", "pass_over", "fragment", "finished_steps")
+    __slots__ = ("welcome", "place", "drop", "task", "cancel", "probe", "verify", "pass_over", "settled", "fragment", "finished_steps")
     WELCOME_FIELD_NUMBER: _ClassVar[int]
     PLACE_FIELD_NUMBER: _ClassVar[int]
     DROP_FIELD_NUMBER: _ClassVar[int]
@@ -235,6 +241,7 @@ class ConnectResponse(_message.Message):
     PROBE_FIELD_NUMBER: _ClassVar[int]
     VERIFY_FIELD_NUMBER: _ClassVar[int]
     PASS_OVER_FIELD_NUMBER: _ClassVar[int]
+    SETTLED_FIELD_NUMBER: _ClassVar[int]
     FRAGMENT_FIELD_NUMBER: _ClassVar[int]
     FINISHED_STEPS_FIELD_NUMBER: _ClassVar[int]
     welcome: Welcome
@@ -245,9 +252,10 @@ class ConnectResponse(_message.Message):
     probe: Probe
     verify: Verify
     pass_over: Pass
+    settled: Settled
     fragment: _tensor_pb2.Fragment
     finished_steps: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., place: _Optional[_Union[Place, _Mapping]] = ..., drop: _Optional[_Union[Drop, _Mapping]] = ..., task: _Optional[_Union[Task, _Mapping]] = ..., cancel: _Optional[_Union[Cancel, _Mapping]] = ..., probe: _Optional[_Union[Probe, _Mapping]] = ..., verify: _Optional[_Union[Verify, _Mapping]] = ..., pass_over: _Optional[_Union[Pass, _Mapping]] = ..., fragment: _Optional[_Union[_tensor_pb2.Fragment, _Mapping]] = ..., finished_steps: _Optional[_Iterable[int]] = ...) -> None: ...
+    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., place: _Optional[_Union[Place, _Mapping]] = ..., drop: _Optional[_Union[Drop, _Mapping]] = ..., task: _Optional[_Union[Task, _Mapping]] = ..., cancel: _Optional[_Union[Cancel, _Mapping]] = ..., probe: _Optional[_Union[Probe, _Mapping]] = ..., verify: _Optional[_Union[Verify, _Mapping]] = ..., pass_over: _Optional[_Union[Pass, _Mapping]] = ..., settled: _Optional[_Union[Settled, _Mapping]] = ..., fragment: _Optional[_Union[_tensor_pb2.Fragment, _Mapping]] = ..., finished_steps: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class FetchShardRequest(_message.Message):
     __slots__ = ("shard", "copy", "instance")

@@ -94,7 +94,8 @@ class WorkerService(FetchService):
 
 
 async def _write(link: Link, context: Context) -> None:
-    await context.write(pb.ConnectResponse(welcome=pb.Welcome(heartbeat_seconds=HEARTBEAT_SECONDS)))
+    welcome = pb.Welcome(heartbeat_seconds=HEARTBEAT_SECONDS, announces_settled=True)
+    await context.write(pb.ConnectResponse(welcome=welcome))
     while upcoming := await link.next_order():
         order, message = upcoming[0], pb.ConnectResponse(finished_steps=upcoming[1])
         if isinstance(order, orders.Task) and callable(order.operand):
@@ -130,6 +131,8 @@ def _fill(message: pb.ConnectResponse, order: orders.Order) -> list[Attachment]:
             message.pass_over.CopyFrom(pb.Pass(id=pass_id, cancelled=cancelled))
         case orders.Drop(band_id):
             message.drop.matrix_id = band_id
+        case orders.Settled():
+            message.settled.SetInParent()
         case orders.Probe():
             message.probe.SetInParent()
     return []

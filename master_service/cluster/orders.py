@@ -57,6 +57,11 @@ class Drop:
 
 
 @dataclass(frozen=True, slots=True)
+class Settled:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
 class Probe:
     pass
 
@@ -66,4 +71,4 @@ class Flush:
     """Nothing but the steps that are over, which otherwise travel with the next order."""
 
 
-Order: TypeAlias = Task | Withdraw | Place | Verify | MakePass | Drop | Probe | Flush
+Order: TypeAlias = Task | Withdraw | Place | Verify | MakePass | Drop | Settled | Probe | Flush

@@ -1,6 +1,7 @@
 """Keeping every band on the workers that should hold it, as they come and go."""
 
 import asyncio
+import itertools
 import logging
 import time
 from collections.abc import Callable, Iterable
@@ -12,7 +13,7 @@ from master_service.cluster.dispatch import Dispatcher
 from master_service.cluster.holding import Holding, ShardClaim
 from master_service.cluster.holdings import Holdings
 from master_service.cluster.link import FetchFailure, Link
-from master_service.cluster.orders import Drop
+from master_service.cluster.orders import Drop, Settled
 from master_service.cluster.roster import Roster
 from master_service.storage.catalog import Catalog
 from master_service.storage.matrix import Band, CodedMatrix
@@ -41,6 +42,7 @@ class Placer:
         self._all_stale = False
         self._revisit_at: dict[CodedMatrix, float] = {}
         self._short_since: dict[Band, float] = {}
+        self._unsettled: set[Link] = set()
         self._wakeup = asyncio.Event()
         self._deciding = asyncio.Lock()
         self._task = asyncio.create_task(self._reconsider_for_ever())
@@ -105,6 +107,8 @@ class Placer:
             ]
         )
         self._roster.admit(link)
+        if link.revision:
+            self._unsettled.add(link)
         for (claim, band), slot in zip(named, slots, strict=True):
             if claim.band_id in link.holdings:
                 continue
@@ -183,11 +187,30 @@ class Placer:
         for coded in [coded for coded, at in self._revisit_at.items() if at <= now]:
             del self._revisit_at[coded]
             self._mark(coded)
+        if self._unsettled and now >= self._hold_until:
+            self._announce_settled()
+
+    def _announce_settled(self) -> None:
+        if self._all_stale or self._stale or self._deciding.locked():
+            return
+        lacking = {
+            link
+            for link in self._roster
+            if any(
+                holding.band.coded.in_catalog
+                for holding in itertools.chain(link.ordered.values(), link.planned.values())
+            )
+        }
+        if not any(link.responsive and not link.stalled for link in lacking):
+            for link in self._unsettled - lacking:
+                link.send(Settled())
+            self._unsettled &= lacking
 
     def _worker_changed(self, link: Link) -> None:
         if self._holdings.recount(link) or link.closed:
             self._mark_all()
         if link.closed:
+            self._unsettled.discard(link)
             for holding in list(link.holdings.values()):
                 self._holdings.remove(link, holding)
         self._dispatcher.dispatch(link)
