@@ -71,6 +71,16 @@ def test_sizes_near_the_ends_of_the_range_do_not_overflow(client, rng, matrix, o
     assert_product(A.T, X.T, draw(rng, 30) * operand / 10)
 
 
+@pytest.mark.parametrize(("dtype", "big"), [(np.float32, 1e20), (np.float64, 1e160)])
+@pytest.mark.parametrize("transpose", ["copy", "shared"])
+def test_scales_whose_product_overflows_leave_a_finite_result_finite(client, dtype, big, transpose):
+    X = np.diag([big, 1]).astype(dtype)
+    A = client.upload(X, threshold=1, transpose=transpose)
+    for w in np.array([[1, big], [0, big], [1 / big, 0]], dtype):
+        np.testing.assert_allclose(A @ w, X @ w, rtol=1e-4)
+        np.testing.assert_allclose(A.T @ w, X.T @ w, rtol=1e-4)
+
+
 @pytest.mark.parametrize("transpose", ["copy", "shared"])
 def test_vectors_over_four_mebibytes_travel_both_ways(client, rng, transpose):
     X = draw(rng, (600_001, 2))

@@ -7,7 +7,7 @@ from scipy import sparse
 from benchmarks.rig import Rig
 from benchmarks.sensitivity import false_alarms, miss_rates
 from tests.safety.helpers import placed, spoil
-from tests.support import assert_product, metric, states
+from tests.support import assert_product, eventually, metric, states
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +61,68 @@ def test_a_worker_that_keeps_answering_wrongly_is_set_aside_until_uncordoned(rig
     assert stored.info().shards_ready == 1
     client.uncordon("liar")
     assert_product(stored, local, rng.random(20))
+
+
+@pytest.mark.redoes
+class TestMildDamage:
+    """Damage far below the worst that rounding could do to a long sum."""
+
+    @pytest.fixture(scope="class")
+    def rig(self):
+        with Rig() as rig:
+            rig.start_master()
+            rig.start_worker(name="honest")
+            flags, module = ("--data-dir", rig.directory / "liar"), "tests.safety.wrong_worker"
+            (rig.liar,) = rig.add_workers(1, *flags, name="liar", module=module)
+            rig.client().wait_for_workers(2)
+            yield rig
+
+    def harm(self, rig, what, factor):
+        (rig.directory / "orders").write_text(f"{what} {factor}")
+        rig.client().uncordon("liar")
+        spoil(rig.liar)
+
+    @pytest.mark.parametrize(("dtype", "factor"), [(np.float32, 1.003), (np.float64, 1 + 1e-8)])
+    @pytest.mark.parametrize("transpose", [False, True])
+    def test_it_is_put_right_and_proved(self, rig, rng, transpose, dtype, factor):
+        client = rig.client()
+        local = rng.standard_normal((100_000, 8) if transpose else (8, 100_000), dtype)
+        stored = client.upload(local, threshold=2, transpose="shared")
+        operand, blamed = rng.standard_normal(100_000, dtype), blames(rig, "liar")
+        want = (local.T if transpose else local).astype(float) @ operand
+        self.harm(rig, "memory", factor)
+        got = (stored.T if transpose else stored) @ operand
+        assert np.linalg.norm(got - want) < (factor - 1) / 100 * np.linalg.norm(want)
+        eventually(lambda: blames(rig, "liar") == blamed + 1)
+        assert blames(rig, "honest") == 0
+        client.delete(stored)
+
+    def test_what_cannot_be_proved_never_loosens_the_check(self, rig, rng):
+        client, local = rig.client(), rng.standard_normal((8, 100_000), np.float32)
+        stored, alarms = client.upload(local, threshold=2, transpose="shared"), failed_checks(rig)
+        self.harm(rig, "arithmetic", 1.003)
+        for operand in rng.standard_normal((5, 100_000), np.float32):
+            np.testing.assert_allclose(stored @ operand, local.astype(float) @ operand, atol=0.01)
+        self.harm(rig, "arithmetic", 1)
+        assert failed_checks(rig) == alarms + 5
+        assert "worker liar was furthest off" in rig.master.log()
+        client.delete(stored)
+
+    @pytest.mark.parametrize("transpose", ["", "copy", "shared"])
+    def test_a_failure_costs_the_reading_of_one_band(self, rig, rng, transpose):
+        client, local = rig.client(), rng.standard_normal((80, 30))
+        stored = client.upload(local, threshold=2, bands=8, transpose=transpose or "shared")
+        read = metric(rig.http, "csec_source_read_bytes_total")
+        rig.client().uncordon("liar")
+        (rig.directory / "orders").write_text("memory 1.5")
+        spoil(rig.liar)
+        pair = (stored.T, local.T) if transpose else (stored, local)
+        assert_product(*pair, rng.random(pair[1].shape[1]))
+        placed(stored, 2)
+        # The band is read for the audit, and then for the new shard and any copy that it has.
+        readings = (metric(rig.http, "csec_source_read_bytes_total") - read) / (local.nbytes / 8)
+        assert readings == 2 + (transpose == "copy")
+        client.delete(stored)
 
 
 def awkward(name, rng):
