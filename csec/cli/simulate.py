@@ -1,4 +1,4 @@
-"""`csec simulate`: compare cluster sizes, thresholds and policies without running any.
+"""`csec simulate`: compare cluster sizes, codings and policies without running any.
 
 The simulator belongs to the master, so it runs as a process. Trials go in and outcomes come out
 as JSON, with the fields of `Trial` and `Outcome` in master_service/scheduling/simulator/study.py.
@@ -12,7 +12,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import click
 from rich import box
@@ -29,11 +29,26 @@ Record: TypeAlias = dict[str, Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
 _MOST_WORKERS = 1000
+_BANDED_THRESHOLD = 8  # the master's own aim, for a dense matrix in bands
 # The power iteration's columns of the paper's Table I, small and large machines in turn.
 _PAPER_SPEEDS = (
     "0.85,1.28,0.84,1.20,0.76,0.92,0.88,1.27,0.59,1.20,"
     "0.64,0.91,0.59,1.34,0.88,0.85,0.90,1.29,0.70,0.90"
 )
+
+
+class _Shape(NamedTuple):
+    """A cluster's size, and how the matrix is coded on it."""
+
+    workers: int
+    threshold: int
+    bands: int
+    spare: int | None
+    """None: every worker holds the one band."""
+
+    @property
+    def holders(self) -> int:
+        return self.workers if self.spare is None else self.threshold + self.spare
 
 
 def _several(each: Callable[[str], object]) -> Callable[[str], list[object]]:
@@ -60,7 +75,9 @@ def _amount(name: str, default: float, bounds: tuple[float, float], text: str) -
     help="Relative speeds, repeated as far as needed.  [default: the paper's twenty]",
 )
 @_counts("--workers", 1, "Cluster sizes, up to 1,000.  [default: one for each speed]")
-@_counts("--threshold", 1, "Thresholds L.  [default: half the workers]")
+@_counts("--threshold", 1, "Thresholds L.  [default: half the workers; with bands, at most 8]")
+@_counts("--bands", 1, "Numbers of bands.  [default: 1; with --spare, two shards a worker]")
+@_counts("--spare", 0, "Each band's holders beyond L.  [default: all the rest; with --bands, L]")
 @click.option(
     "--policy",
     type=_several(click.Choice(POLICIES)),
@@ -74,6 +91,7 @@ def _amount(name: str, default: float, bounds: tuple[float, float], text: str) -
 @_amount("--freezes", 0, (0, 3600), "Times an hour that each stops without a word.")
 @_amount("--slowdowns", 0, (0, 3600), "Times an hour that each falls to a fifth of its speed.")
 @_amount("--downtime", 10, (0, 86400), "Seconds that each of those lasts.")
+@_amount("--fetch-time", 5, (0, 86400), "Seconds to place a band's shard on another worker.")
 @_amount("--noise", 0.03, (0, 1), "Relative spread of the time for one piece of work.")
 @_amount("--drift", 0.03, (0, 1), "Relative spread of a worker's speed over tens of steps.")
 @_amount("--delay", 2.5e-4, (0, 10), "Seconds from master to worker, one way.")
@@ -95,6 +113,8 @@ def command(
     speeds: str,
     workers: list[int] | None,
     threshold: list[int] | None,
+    bands: list[int] | None,
+    spare: list[int] | None,
     policy: list[str],
     stragglers: list[int],
     steps: int | None,
@@ -102,7 +122,7 @@ def command(
     plot: Path | None,
     **conditions: float,
 ) -> None:
-    """Simulate products, to choose a cluster size, threshold and policy.
+    """Simulate products, to choose a cluster size, coding and policy.
 
     Every combination of the listed values is tried, under the same faults.
 
@@ -116,10 +136,11 @@ def command(
         _check_plot(plot)
     model: Record = {"speeds": [float(speed) for speed in parse_speeds(speeds)], **conditions}
     trials = [
-        {"workers": count, "threshold": size, "policy": name, "stragglers": spare}
-        | {"steps": steps or min(100, max(5, 2000 // count))}
-        for count, size in _clusters(workers or [len(model["speeds"])], threshold)
-        for name, spare in _schedules(policy, stragglers, count - size)
+        shape._asdict()
+        | {"policy": name, "stragglers": tolerated}
+        | {"steps": steps or min(100, max(5, 2000 // shape.workers))}
+        for shape in _shapes(workers or [len(model["speeds"])], threshold, bands, spare)
+        for name, tolerated in _schedules(policy, stragglers, shape.holders - shape.threshold)
     ]
     results = _simulate(model, trials)
 
@@ -131,12 +152,41 @@ def command(
         _draw(model, results, plot)
 
 
-def _clusters(counts: list[int], thresholds: list[int] | None) -> list[tuple[int, int]]:
+def _shapes(
+    counts: list[int],
+    thresholds: list[int] | None,
+    bands: list[int] | None,
+    spares: list[int] | None,
+) -> list[_Shape]:
+    """Return every combination that has workers enough, with what was left out filled in."""
+    banded = spares is not None or max(bands or [1]) > 1
+    shapes = []
+    for workers, threshold in _clusters(counts, thresholds, banded):
+        rest = workers - threshold
+        if spares is None:
+            for count in bands or [1]:
+                spare = None if count == 1 else min(threshold, rest)
+                shapes.append(_Shape(workers, threshold, count, spare))
+        for spare in (spare for spare in spares or [] if spare <= rest):
+            two_each = 1 if spare == rest else math.ceil(2 * workers / (threshold + spare))
+            shapes += [_Shape(workers, threshold, count, spare) for count in bands or [two_each]]
+    if unmet := set(spares or []) - {shape.spare for shape in shapes}:
+        raise InputError(
+            f"the threshold and {min(unmet)} spare are more than the "
+            f"{counted(max(counts), 'worker')}: lower --threshold or --spare, or raise --workers"
+        )
+    return shapes
+
+
+def _clusters(
+    counts: list[int], thresholds: list[int] | None, banded: bool
+) -> list[tuple[int, int]]:
     """Pair each cluster size with each threshold that it can meet."""
     if max(counts) > _MOST_WORKERS:
         raise InputError(f"at most {_MOST_WORKERS} workers can be simulated, not {max(counts)}")
     if thresholds is None:
-        return [(count, math.ceil(count / 2)) for count in counts]
+        most = _BANDED_THRESHOLD if banded else _MOST_WORKERS
+        return [(count, min(most, math.ceil(count / 2))) for count in counts]
     if min(thresholds) > min(counts) or max(thresholds) > max(counts):
         pick = max if max(thresholds) > max(counts) else min
         raise InputError(
@@ -186,27 +236,34 @@ def _simulate(model: Record, trials: Sequence[Record]) -> list[Record]:
 def _print_tables(model: Record, results: list[Record]) -> None:
     console = Console(highlight=False)
     console.print(_headline(model))
-    for (workers, threshold), group in itertools.groupby(results, _cluster_of):
+    for shape, group in itertools.groupby(results, _shape_of):
         rows = list(group)
+        coding = f"threshold {shape.threshold}"
+        if shape.spare is not None:
+            coding += f", {counted(shape.bands, 'band')}, {shape.spare} spare"
         console.print(
-            f"\n{counted(workers, 'worker')}, threshold {threshold}: shards take "
-            f"{workers / threshold:.3g} times the matrix, {counted(rows[0]['steps'], 'step')}",
+            f"\n{counted(shape.workers, 'worker')}, {coding}, {counted(rows[0]['steps'], 'step')}\n"
+            f"Shards take {shape.holders / shape.threshold:.3g} times the matrix",
             style="bold",
         )
         console.print(_table(rows))
     console.print(
         "\n'over ideal' is against Theorem 1 for the workers really running; 'work' is rows "
-        "computed over rows needed; 'faults' counts those that began during the trial."
+        "computed over rows needed; 'faults' counts those that began during the trial; 'margin' "
+        "is how many more workers, whichever they are, could have gone at the closest."
     )
     if any(result["stalled"] for result in results):
-        console.print("'stalled' means too few workers for too long: lower the threshold.")
+        console.print("'stalled' means too few workers for too long: lower L, or add spares.")
 
 
 def _table(results: list[Record]) -> Table:
-    headings = ("mean", "median", "worst", "over ideal", "work", "messages", "faults")
-    columns = (Column(heading, justify="right") for heading in headings)
+    headings = ("mean", "median", "worst", "over\nideal", "work", "messages", "faults", "margin")
+    columns = (
+        Column(heading, justify="right", min_width=7 if n < 3 else 5)
+        for n, heading in enumerate(headings)
+    )
     first = Column("policy", no_wrap=True)
-    table = Table(first, *columns, box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+    table = Table(first, *columns, box=box.SIMPLE_HEAD, show_edge=False, padding=0)
     for result in results:
         if result["stalled"]:
             table.add_row(_schedule_of(result), "stalled")
@@ -218,6 +275,7 @@ def _table(results: list[Record]) -> Table:
             f"{result['work']:.2f}",
             f"{result['messages']:,.0f}",
             str(result["faults"]),
+            str(result["least_margin"]),
         )
     return table
 
@@ -236,8 +294,8 @@ def _duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds < 999.5 else f"{seconds:,.0f} s"
 
 
-def _cluster_of(result: Record) -> tuple[int, int]:
-    return result["workers"], result["threshold"]
+def _shape_of(result: Record) -> _Shape:
+    return _Shape(*(result[field] for field in _Shape._fields))
 
 
 def _schedule_of(result: Record) -> str:
@@ -278,13 +336,18 @@ def _draw(model: Record, results: list[Record], path: Path) -> None:
 
 
 def _draw_bars(axes: Any, results: list[Record], field: str) -> None:
-    clusters = list(dict.fromkeys(map(_cluster_of, results)))
+    clusters = list(dict.fromkeys(map(_shape_of, results)))
     schedules = list(dict.fromkeys(map(_schedule_of, results)))
     width = 0.8 / len(schedules)
     for index, schedule in enumerate(schedules):
         own = [result for result in results if _schedule_of(result) == schedule]
-        places = [clusters.index(_cluster_of(r)) - 0.4 + (index + 0.5) * width for r in own]
+        places = [clusters.index(_shape_of(r)) - 0.4 + (index + 0.5) * width for r in own]
         bars = axes.bar(places, [result[field] or 0 for result in own], width, label=schedule)
         axes.bar_label(bars, ["stalled" * r["stalled"] for r in own], rotation=90, padding=3)
-    axes.set_xticks(range(len(clusters)), [f"{count}, {size}" for count, size in clusters])
+    axes.set_xticks(range(len(clusters)), [_label(shape) for shape in clusters])
     axes.set_ylim(bottom=0)
+
+
+def _label(shape: _Shape) -> str:
+    bands = "" if shape.spare is None else f"\n{counted(shape.bands, 'band')}\n{shape.spare} spare"
+    return f"{shape.workers}, {shape.threshold}{bands}"

@@ -33,6 +33,16 @@ def test_a_calm_cluster_takes_the_product_time_over_its_total_speed():
     assert json.loads(output)["results"][0]["mean_s"] == pytest.approx(2, rel=0.05)
 
 
+def test_the_margin_of_bands_is_their_spare_however_many_workers_there_are():
+    arguments = "--workers 12 --threshold 2 --policy adaptive --steps 2 --json"
+    results = [
+        *json.loads(simulate(f"{arguments} --bands 1,6"))["results"],
+        *json.loads(simulate(f"{arguments} --spare 1"))["results"],
+    ]
+    margins = [(r["bands"], r["spare"], r["least_margin"]) for r in results]
+    assert margins == [(1, None, 10), (6, 2, 2), (8, 1, 1)]
+
+
 def test_the_table_and_plot_show_a_cluster_that_never_has_enough_workers(tmp_path):
     plot = tmp_path / "times.png"
     output = simulate(
@@ -49,6 +59,8 @@ def test_the_table_and_plot_show_a_cluster_that_never_has_enough_workers(tmp_pat
         "--workers 4 --threshold 5",
         "--workers 2,8 --threshold 4",
         "--workers 1001",
+        "--workers 4 --threshold 2 --spare 1,3",
+        "--bands 0",
         "--workers 4,many",
         "--policy fastest",
         "--speeds 1,0",
