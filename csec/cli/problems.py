@@ -12,8 +12,8 @@ from csec.cli.terminal import note
 from csec.client.matrix import Matrix
 from csec.common.operator import Operator
 from csec.errors import InputError
-from csec.formats.source import Notes
-from csec.formats.tables.choosing import Choice
+from csec.formats.input_file import Notes
+from csec.formats.tables.column_choice import Choice
 from csec.results import JobResult
 from csec.specs import SPECS, JobSpec, LogisticRegression, RegressionSpec
 

@@ -12,8 +12,8 @@ from csec.client.connection import Connection
 from csec.client.job import Job
 from csec.client.matrix import Matrix
 from csec.client.progress import ShowStage, stage_bar
-from csec.client.sources import UploadRows
 from csec.client.storing import coding_choice, identity, send_rows, whole_url
+from csec.client.upload_rows import UploadRows
 from csec.client.waiting import wait_until
 from csec.common import fields
 from csec.common.text import check_name, counted, printable

@@ -12,7 +12,7 @@ import grpc
 from csec import limits
 from csec.client.connection import Connection
 from csec.client.progress import ShowStage
-from csec.client.sources import UploadRows
+from csec.client.upload_rows import UploadRows
 from csec.coding.entries import EntryProfile
 from csec.common.arrays import pack_text
 from csec.common.text import check_name

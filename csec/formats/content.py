@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from csec.common.arrays import Array
-from csec.formats.faults import Fault
+from csec.formats.faults import FileFault
 from csec.formats.graphs import guessing
 from csec.formats.graphs.adjacency import (
     Graph,
@@ -14,11 +14,11 @@ from csec.formats.graphs.adjacency import (
     matrix_of_triplets,
 )
 from csec.formats.graphs.edge_list import GRAPH_SAMPLE_LINES, graph_of_table, graph_of_text
-from csec.formats.matrices.entries import blocks_of, is_sparse
+from csec.formats.input_file import InputFile, Notes
+from csec.formats.matrices.assembling import blocks_of, is_sparse
 from csec.formats.matrices.stored import Stored, as_dense, as_matrix, select
 from csec.formats.recognition import Content, recognise
-from csec.formats.source import InputFile, Notes
-from csec.formats.tables.choosing import Choice, Table, gather
+from csec.formats.tables.column_choice import Choice, Table, gather
 from csec.formats.tables.columnar import ColumnarTable, read_frame
 from csec.formats.tables.delimited import read_delimited
 from csec.formats.tables.layout import COMMENT
@@ -32,17 +32,19 @@ def matrix(source: InputFile, choice: Choice, how: Interpretation) -> Stored:
     """Read a matrix, with any response that `choice` wants."""
     content, notes = recognise(source), source.notes
     if how.triplets and how.directed is not None:
-        raise Fault("triplets have no direction: give --triplets, or --directed or --undirected")
+        raise FileFault(
+            "triplets have no direction: give --triplets, or --directed or --undirected"
+        )
     kind = _kind(content, choice, how)
     if kind == "unclear":
-        raise Fault(
+        raise FileFault(
             "its columns may be ids and a value, or a table of numbers: give --triplets for a "
             "sparse matrix, --directed or --undirected for a graph, or --no-triplets for a table"
         )
     if kind == "triplets":
         how = replace(how, triplets=True)
         if isinstance(content, Graph) or (listing := _listing(content, how)) is None:
-            raise Fault("its format is not a list of triplets: leave out --triplets")
+            raise FileFault("its format is not a list of triplets: leave out --triplets")
         content = matrix_of_triplets(listing, how, notes)
     elif kind == "edges":
         content = _adjacency(content, how, notes)
@@ -62,7 +64,7 @@ def columns(source: InputFile) -> Array:
     if isinstance(content, InputFile):
         content = read_delimited(content, _lone_column(content))
     if isinstance(content, Graph):
-        raise Fault("this is a graph, not a vector")
+        raise FileFault("this is a graph, not a vector")
     return as_dense(_chosen(content, Choice(), source.notes).values)
 
 
@@ -148,7 +150,7 @@ def _lone_column(source: InputFile) -> str | None:
     if matches(text, r"^[^,]*$|\d,0\d").any():
         return " "
     if matches(text[:1], r"^[-+\d\s,]*$").all():
-        raise Fault(
+        raise FileFault(
             "a line such as 1,5 may be one number or two: write decimal commas as points, or put "
             "a header above two columns"
         )

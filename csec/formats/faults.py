@@ -1,4 +1,4 @@
-"""The one way to report a bad file: a reader raises a `Fault`, and `blaming` names the file."""
+"""The one way to report a bad file: a reader raises a `FileFault`, and `blaming` names the file."""
 
 import json
 import subprocess
@@ -16,7 +16,7 @@ _FREE_DIMENSION = 10**8
 """Rows or columns that a sparse matrix may declare however few its entries are."""
 
 
-class Fault(InputError):
+class FileFault(InputError):
     """What is wrong with a file and the way out, after the place if there is one."""
 
     def __init__(self, problem: str, *, line: int | None = None) -> None:
@@ -47,7 +47,7 @@ def decoding(format_name: str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.errno:
             raise  # the disk's fault, not the content's
-        raise Fault(
+        raise FileFault(
             f"this {format_name} file is damaged or cut short ({str(error)[:120].strip()}): "
             "save or download it again"
         ) from None
@@ -58,7 +58,9 @@ def require(library: str, format_name: str, extra: str) -> Any:
     try:
         return import_module(library)
     except ImportError:
-        raise Fault(f"reading {format_name} needs {library}: pip install 'csec[{extra}]'") from None
+        raise FileFault(
+            f"reading {format_name} needs {library}: pip install 'csec[{extra}]'"
+        ) from None
 
 
 def run_decoder(script: Path, format_name: str, *arguments: object) -> Any:
@@ -72,9 +74,9 @@ def run_decoder(script: Path, format_name: str, *arguments: object) -> Any:
         return json.loads(decoder.stdout)
 
 
-def miscounted(format_name: str, declared: int, found: int, things: str) -> Fault:
+def miscounted(format_name: str, declared: int, found: int, things: str) -> FileFault:
     state = "is cut short" if found < declared else "contradicts itself"
-    return Fault(
+    return FileFault(
         f"this {format_name} file {state}: it declares {declared} {things} and has {found}: "
         "save or download it again"
     )
@@ -84,7 +86,7 @@ def check_size(shape: Sequence[int], entries: int | None = None) -> None:
     """Refuse a declared shape before anything is allocated for it. Dense has no `entries`."""
     size = " × ".join(map(str, shape))
     if min(shape) < 1:
-        raise Fault(f"the matrix is empty: its size is {size}")
+        raise FileFault(f"the matrix is empty: its size is {size}")
     if max(shape) > limits.DIMENSION:
         raise LimitError(f"the size {size} is past the limit of {limits.DIMENSION} a side")
     if entries is None and 4 * shape[0] * shape[1] > limits.MATRIX_BYTES:

@@ -10,8 +10,8 @@ from typing import Any
 
 from csec.common.arrays import Array
 from csec.formats.dataset import Dataset, Observations
-from csec.formats.faults import Fault, blaming, shown
-from csec.formats.source import Notes, PathLike, opened, split_member
+from csec.formats.faults import FileFault, blaming, shown
+from csec.formats.input_file import Notes, PathLike, opened, split_member
 from csec.formats.wrapping.archives import is_dataset
 from csec.specs import two_classes
 
@@ -122,7 +122,7 @@ def read_vector(path: PathLike, *, several: bool = False) -> tuple[Array, tuple[
         values = content.columns(source)
         if 1 not in values.shape and not several:
             rows, columns = values.shape
-            raise Fault(f"a vector is one row or one column, and this is {rows} × {columns}")
+            raise FileFault(f"a vector is one row or one column, and this is {rows} × {columns}")
         return values.ravel() if 1 in values.shape else values, tuple(source.notes)
 
 

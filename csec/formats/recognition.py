@@ -5,26 +5,26 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-from csec.formats.faults import Fault
+from csec.formats.faults import FileFault
 from csec.formats.graphs import described, guessing, numbered
 from csec.formats.graphs.adjacency import Graph
+from csec.formats.input_file import InputFile
 from csec.formats.matrices import (
     harwell_boeing,
     libsvm,
     mapped,
     matlab,
     matrix_market,
-    npy,
+    numpy_files,
     octave,
     trees,
 )
 from csec.formats.matrices.stored import Stored
-from csec.formats.source import InputFile
 from csec.formats.tables import arff, columnar, sheets
-from csec.formats.tables.choosing import Table
+from csec.formats.tables.column_choice import Table
 from csec.formats.text.cells import SAMPLE_LINES
 from csec.formats.text.lines import Lines, first_lines, matches, read_lines
-from csec.formats.wrapping import archives, parts
+from csec.formats.wrapping import archives, joined_parts
 
 Content: TypeAlias = Stored | Table | Graph | InputFile
 """What a file holds. An `InputFile` is delimited text, whose meaning depends on the purpose."""
@@ -101,10 +101,10 @@ def _unpack(source: InputFile) -> Content:
     source.notes.add(f"Read {len(members)} parts, in the natural order of their names.")
     members = {name: part for name, part in members.items() if part.head}  # Spark's may be empty
     if not members:
-        raise Fault("all its parts are empty")
+        raise FileFault("all its parts are empty")
     if any(_format_of(part, _BINARY) for part in members.values()):
-        return parts.join_binary(members, recognise)
-    return parts.join_text(source, members)
+        return joined_parts.join_binary(members, recognise)
+    return joined_parts.join_text(source, members)
 
 
 _AS_EDGES = "save it as an edge list or GraphML"
@@ -113,13 +113,13 @@ _AS_ARRAYS = "save it as .npy, Parquet or CSV"
 _BINARY = (
     _Format("Zarr", _is(trees.is_zarr), trees.read_zarr, True),
     _Format("a workbook", _is(sheets.is_workbook), sheets.read_workbook, True),
-    _Format(".npz", _is(npy.is_npz), npy.read_npz, True),
+    _Format(".npz", _is(numpy_files.is_npz), numpy_files.read_npz, True),
     _Format("an archive", _is(_is_archive), _unpack, True),
     _Format("HDF5", _is(trees.is_hdf5), trees.read_hdf5, True),
     _Format("MATLAB", _is(matlab.is_matlab), matlab.read_matlab, True),
     _Format("PETSc", _starts(*mapped.PETSC_STARTS), mapped.read_petsc, True),
     _Format("safetensors", _is(mapped.is_safetensors), mapped.read_safetensors, True),
-    _Format(".npy", _starts(b"\x93NUMPY"), npy.read_npy),
+    _Format(".npy", _starts(b"\x93NUMPY"), numpy_files.read_npy),
     _Format("Parquet", _is(columnar.is_parquet), columnar.read_parquet),
     _Format("Arrow", _starts(b"ARROW1\0"), columnar.read_arrow),
     _Format(
@@ -187,9 +187,11 @@ def recognise(source: InputFile) -> Content:
     for _ in range(_MOST_WRAPPINGS):
         found = _format_of(source, _BINARY + _TEXT)
         if found and isinstance(found.read, str):
-            raise Fault(f"this is {found.name}: {found.read}")
+            raise FileFault(f"this is {found.name}: {found.read}")
         if source.member and not (found and found.has_members):
-            raise Fault("it holds no named arrays, sheets or files: leave out the colon and name")
+            raise FileFault(
+                "it holds no named arrays, sheets or files: leave out the colon and name"
+            )
         if found is None:
             return source
         assert callable(found.read)
@@ -199,7 +201,7 @@ def recognise(source: InputFile) -> Content:
         if not isinstance(content, InputFile):
             return content
         source = content
-    raise Fault("it is wrapped in too many archives: unpack it first")
+    raise FileFault("it is wrapped in too many archives: unpack it first")
 
 
 def _format_of(source: InputFile, formats: tuple[_Format, ...]) -> _Format | None:

@@ -17,7 +17,7 @@ from csec import results
 from csec.common.arrays import Array
 from csec.common.fields import reported
 from csec.errors import InputError
-from csec.formats.source import PathLike
+from csec.formats.input_file import PathLike
 
 _Regression = results.LinearRegressionResult | results.LogisticRegressionResult
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -5,11 +5,15 @@ any machine. SciPy, PyArrow, h5py and Zarr are imported only when rows need them
 """
 
 from csec.sources.digest import digest_rows
-from csec.sources.errors import ForbiddenPlaceError, SourceChangedError, SourceUnreachableError
 from csec.sources.kernels import KERNEL_KINDS, kernel_recipe
 from csec.sources.opening import open_source
 from csec.sources.places import Places
 from csec.sources.recipe import Recipe, Source
+from csec.sources.source_errors import (
+    ForbiddenPlaceError,
+    SourceChangedError,
+    SourceUnreachableError,
+)
 from csec.sources.surveying import survey_location
 
 __all__ = [

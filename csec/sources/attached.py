@@ -11,13 +11,13 @@ import numpy as np
 
 from csec.common.arrays import Array, Block, is_dense
 from csec.errors import InputError
-from csec.sources.access import Access, accessing
-from csec.sources.blocks import check_rows, in_blocks
+from csec.sources.checked_access import CheckedAccess, accessing
 from csec.sources.digest import digest_rows
-from csec.sources.errors import SourceChangedError
 from csec.sources.places import Location, Places
 from csec.sources.readers import open_reader
 from csec.sources.readers.base import Reader
+from csec.sources.row_spans import check_rows, in_blocks
+from csec.sources.source_errors import SourceChangedError
 from csec.sources.versions import FixedVersions
 
 
@@ -81,7 +81,7 @@ class AttachedSource:
         return self._parts[index], self._first_rows[index]
 
     @contextmanager
-    def _reading(self, part: Part) -> Iterator[tuple[Reader, Access]]:
+    def _reading(self, part: Part) -> Iterator[tuple[Reader, CheckedAccess]]:
         location = self._root / part.name
         with accessing(location, self._places, self._versions) as access:
             reader = open_reader(part.format, access, location, part.member)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from csec.common.arrays import Array
-from csec.sources.blocks import BLOCK_BYTES, spans
+from csec.sources.row_spans import BLOCK_BYTES, spans
 
 _FEW_COORDINATES = 24
 _CANCELLATION = 1 / 64

@@ -11,9 +11,9 @@ from csec import limits
 from csec.common.arrays import Array, Block, as_numbers
 from csec.common.text import format_size
 from csec.errors import InputError, LimitError
-from csec.sources.blocks import BLOCK_BYTES, check_rows, in_blocks, spans
 from csec.sources.distances import Distances, in_units
 from csec.sources.recipe import Recipe
+from csec.sources.row_spans import BLOCK_BYTES, check_rows, in_blocks, spans
 
 _VALUES_AT_ONCE = 2**14  # so that the several passes over them stay in the processor's cache
 _LARGEST_EXPONENT = 700.0

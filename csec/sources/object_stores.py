@@ -14,8 +14,8 @@ from typing import Any
 
 from pyarrow import ArrowException, fs
 
-from csec.sources.errors import SourceUnreachableError
 from csec.sources.places import Location
+from csec.sources.source_errors import SourceUnreachableError
 from csec.sources.stores import StoredFile
 
 _CONNECT_SECONDS = 5

@@ -3,10 +3,10 @@
 import json
 
 from csec.sources.attached import AttachedSource
-from csec.sources.errors import SourceUnreachableError
 from csec.sources.kernels import KernelSource
 from csec.sources.places import Places
 from csec.sources.recipe import Recipe, Source
+from csec.sources.source_errors import SourceUnreachableError
 
 
 def open_source(recipe: Recipe, places: Places) -> Source:

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 from csec.common.text import printable
 from csec.errors import InputError
-from csec.sources.errors import ForbiddenPlaceError
+from csec.sources.source_errors import ForbiddenPlaceError
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://([^/]*)(.*)", re.DOTALL)
 _BUCKET = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]*")

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Protocol
 
 from csec.errors import InputError
-from csec.sources.errors import SourceUnreachableError
 from csec.sources.places import Location
+from csec.sources.source_errors import SourceUnreachableError
 
 
 class StoredFile(Protocol):

@@ -12,8 +12,9 @@ import numpy as np
 from csec import limits
 from csec.common.text import counted, format_size
 from csec.errors import InputError, LimitError
-from csec.sources.access import REQUESTS_AT_ONCE, Access, accessing
 from csec.sources.attached import Part
+from csec.sources.checked_access import REQUESTS_AT_ONCE, accessing
+from csec.sources.checked_access import CheckedAccess as Access
 from csec.sources.places import Location, Places, parse_location
 from csec.sources.readers import ZARR_MARKERS, open_reader, recognise
 from csec.sources.recipe import Recipe

@@ -7,8 +7,8 @@ import numpy as np
 import xxhash
 
 from csec.common.arrays import Array
-from csec.sources.errors import SourceChangedError
 from csec.sources.places import Location
+from csec.sources.source_errors import SourceChangedError
 
 
 class NotedVersions:

@@ -146,7 +146,7 @@ def test_triplets_give_a_matrix_of_their_ids(run_on):
 
 
 def test_a_sparse_matrix_on_disk_is_uploaded(run_on, monkeypatch):
-    monkeypatch.setattr("csec.formats.matrices.entries.MEMORY_ENTRIES", 5)
+    monkeypatch.setattr("csec.formats.matrices.assembling.MEMORY_ENTRIES", 5)
     nx.write_edgelist(graph := nx.karate_club_graph(), "club.txt", data=False)
     known = {str(i): score for i, score in nx.pagerank(graph, weight=None, tol=1e-12).items()}
     assert run_on("pagerank", "club.txt", "", "--undirected")["scores"] == pytest.approx(known)

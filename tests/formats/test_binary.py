@@ -14,7 +14,7 @@ from scipy import io, sparse
 
 from csec.errors import InputError
 from csec.formats import from_frame, is_frame, read_matrix, read_table, read_vector
-from csec.formats.matrices import entries, npy
+from csec.formats.matrices import assembling, numpy_files
 
 A = np.arange(12.0).reshape(4, 3)
 
@@ -72,7 +72,7 @@ def test_a_compressed_file_leaves_nothing_behind(write, tmp_path, monkeypatch):
 
 
 def test_every_format_gives_predictors_and_a_response(write, monkeypatch):
-    monkeypatch.setattr(entries, "BLOCK_ENTRIES", 3)
+    monkeypatch.setattr(assembling, "BLOCK_ENTRIES", 3)
     path = write(np.where(A == 3, np.nan, A))
     table, y = read_table(path, drop_missing=True)
     assert (whole(table.values).tolist(), y.tolist()) == ([[0, 1], [6, 7], [9, 10]], [2, 8, 11])
@@ -86,7 +86,7 @@ def test_a_file_cut_short_is_refused(write):
 
 
 def test_large_numpy_files_are_mapped(tmp_path, monkeypatch):
-    monkeypatch.setattr(npy, "MEMORY_BYTES", 10)
+    monkeypatch.setattr(numpy_files, "MEMORY_BYTES", 10)
     np.save(tmp_path / "a.npy", A)
     np.savez_compressed(tmp_path / "a.npz", A)
     for name in ("a.npy", "a.npz"):

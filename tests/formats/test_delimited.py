@@ -17,7 +17,7 @@ from hypothesis.extra.numpy import arrays
 
 from csec.errors import InputError
 from csec.formats import find_column, read_matrix, read_table, read_vector
-from csec.formats.tables import choosing
+from csec.formats.tables import column_choice
 
 CLEAN = "größe,age,y\n1.5,20,-3\n2.25,31,4\n1200.5,42,5.5\n"
 NAMES = ("größe", "age", "y")
@@ -183,7 +183,7 @@ def test_a_matrix_is_not_a_vector(save):
 
 
 def test_a_large_table_is_mapped_from_disk(save, small_batches, monkeypatch):
-    monkeypatch.setattr(choosing, "MEMORY_BYTES", 1000)
+    monkeypatch.setattr(column_choice, "MEMORY_BYTES", 1000)
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 3)), columns=list("aby"))
     text = frame.assign(remark='two\nlines, "quoted"').to_csv(index=False)
     table, y = read_table(save(text), ignore=["remark"])

@@ -20,7 +20,7 @@ from sklearn.datasets import dump_svmlight_file
 
 from csec.errors import InputError
 from csec.formats import read_graph, read_matrix
-from csec.formats.matrices import entries
+from csec.formats.matrices import assembling
 from csec.formats.matrices.stored import as_dense
 
 
@@ -185,8 +185,8 @@ def is_same(data, graph):
 def seed(request, monkeypatch):
     if request.param:
         request.getfixturevalue("small_batches")
-        monkeypatch.setattr(entries, "MEMORY_ENTRIES", 9)
-        monkeypatch.setattr(entries, "BLOCK_ENTRIES", 7)
+        monkeypatch.setattr(assembling, "MEMORY_ENTRIES", 9)
+        monkeypatch.setattr(assembling, "BLOCK_ENTRIES", 7)
     return request.param
 
 
@@ -195,8 +195,8 @@ def test_a_matrix_comes_back(name, seed, tmp_path):
     MATRICES[name](tmp_path / "data", a := random_matrix(seed))
     values = read_matrix(tmp_path / "data").values
     assert np.array_equal(as_dense(values), a)
-    if entries.is_sparse(values):
-        assert isinstance(values, entries.SpilledMatrix) == bool(seed)
+    if assembling.is_sparse(values):
+        assert isinstance(values, assembling.SpilledMatrix) == bool(seed)
         assert np.array_equal(values.indptr, sparse.csr_array(a).indptr)
         assert (values.nnz, values.dtype) == (np.count_nonzero(a), a.dtype)
         assert np.array_equal(values[3:7].toarray(), a[3:7])
@@ -220,8 +220,8 @@ def test_a_graph_comes_back(name, directed, seed, tmp_path):
 @pytest.mark.parametrize("name", ["mtx", "edges", "libsvm", "npz"])
 def test_memory_does_not_grow_with_the_entries(name, tmp_path, monkeypatch):
     monkeypatch.setattr("csec.formats.text.lines.BATCH_CHARACTERS", 2**15)
-    monkeypatch.setattr(entries, "MEMORY_ENTRIES", 2000)
-    monkeypatch.setattr(entries, "BLOCK_ENTRIES", 2000)
+    monkeypatch.setattr(assembling, "MEMORY_ENTRIES", 2000)
+    monkeypatch.setattr(assembling, "BLOCK_ENTRIES", 2000)
     path, peaks = tmp_path / f"a.{name}", []
     for density in (0.05, 0.05, 0.5):  # the first reading loads the libraries
         a = sparse.random_array((400, 400), density=density, rng=0, format="csr")

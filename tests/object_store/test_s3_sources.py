@@ -131,7 +131,7 @@ def test_a_server_that_freezes_does_not_hang_its_reader(s3, stored, monkeypatch)
 def test_a_server_that_stops_in_the_middle_is_reported_and_read_once_it_is_back(
     s3, stored, monkeypatch
 ):
-    monkeypatch.setattr("csec.sources.readers.dense.PIECE_BYTES", 300 * X[0].nbytes)
+    monkeypatch.setattr("csec.sources.readers.dense_rows.PIECE_BYTES", 300 * X[0].nbytes)
     sources = [attach(s3, "table"), attach(s3, "array")]
     readings = [source.blocks(range(100, 1200)) for source in sources]
     for reading in readings:

@@ -17,10 +17,9 @@ from pyarrow import parquet
 from scipy import sparse
 
 from csec import InputError
-from csec.sources import SourceChangedError, SourceUnreachableError, blocks, stores
-from csec.sources.readers import dense
+from csec.sources import SourceChangedError, SourceUnreachableError, row_spans, stores
+from csec.sources.readers import dense_rows, sparse_rows
 from csec.sources.readers import parquet as parquet_reader
-from csec.sources.readers import sparse as sparse_readers
 from tests.sources import files
 from tests.sources.files import SPARSE, WRITERS, read
 
@@ -34,13 +33,13 @@ X[40:60] = 0
 @pytest.fixture
 def small_pieces(monkeypatch):
     """Make a small matrix take many reads, passes and blocks."""
-    monkeypatch.setattr(blocks, "BLOCK_BYTES", 500)
-    monkeypatch.setattr(dense, "PIECE_BYTES", 1500)
-    monkeypatch.setattr(dense, "LARGEST_PIECE_BYTES", 5000)
-    monkeypatch.setattr(dense, "_SMALL_GAP_BYTES", 700)
+    monkeypatch.setattr(row_spans, "BLOCK_BYTES", 500)
+    monkeypatch.setattr(dense_rows, "PIECE_BYTES", 1500)
+    monkeypatch.setattr(dense_rows, "LARGEST_PIECE_BYTES", 5000)
+    monkeypatch.setattr(dense_rows, "_SMALL_GAP_BYTES", 700)
     monkeypatch.setattr(parquet_reader, "PIECE_BYTES", 1500)
-    monkeypatch.setattr(sparse_readers, "ENTRIES_AT_ONCE", 50)
-    monkeypatch.setattr(sparse_readers, "ENTRIES_A_PASS", 110)
+    monkeypatch.setattr(sparse_rows, "ENTRIES_AT_ONCE", 50)
+    monkeypatch.setattr(sparse_rows, "ENTRIES_A_PASS", 110)
 
 
 @pytest.fixture
@@ -143,8 +142,8 @@ def test_a_compressed_sparse_file_is_read_in_bounded_memory(layout, allowed, att
     A = sparse.csr_array(np.ones((2000, 300)))
     files.sparse_npz(allowed / "m", A.asformat(layout))
     source = attach(allowed / "m")
-    monkeypatch.setattr(sparse_readers, "ENTRIES_AT_ONCE", 5000)
-    monkeypatch.setattr(sparse_readers, "ENTRIES_A_PASS", 20_000)
+    monkeypatch.setattr(sparse_rows, "ENTRIES_AT_ONCE", 5000)
+    monkeypatch.setattr(sparse_rows, "ENTRIES_A_PASS", 20_000)
     tracemalloc.start()
     total = sum(block.sum() for block in source.blocks(range(200)))
     peak = tracemalloc.get_traced_memory()[1]

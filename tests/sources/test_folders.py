@@ -6,8 +6,8 @@ from pyarrow import parquet
 from scipy import sparse
 
 from csec import InputError
-from csec.sources import SourceChangedError, blocks
-from csec.sources.readers import dense
+from csec.sources import SourceChangedError, row_spans
+from csec.sources.readers import dense_rows
 from tests.sources import files
 from tests.sources.files import WRITERS, read
 
@@ -80,8 +80,8 @@ def test_the_other_parts_are_still_read_when_one_has_gone_or_one_is_added(allowe
 def test_no_row_is_handed_over_from_a_file_that_changes_while_it_is_read(
     new, allowed, attach, monkeypatch
 ):
-    monkeypatch.setattr(dense, "PIECE_BYTES", 320)
-    monkeypatch.setattr(blocks, "BLOCK_BYTES", 320)
+    monkeypatch.setattr(dense_rows, "PIECE_BYTES", 320)
+    monkeypatch.setattr(row_spans, "BLOCK_BYTES", 320)
     files.npy(allowed / "m", X)
     reading = attach(allowed / "m").blocks(range(100))
     np.testing.assert_array_equal(next(reading), X[:10])

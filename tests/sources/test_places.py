@@ -9,8 +9,8 @@ import pytest
 
 from csec import InputError
 from csec.sources import ForbiddenPlaceError, Places, open_source, survey_location
-from csec.sources.errors import SourceChangedError, SourceUnreachableError
 from csec.sources.places import Location, parse_location
+from csec.sources.source_errors import SourceChangedError, SourceUnreachableError
 from csec.sources.stores import LocalStore
 from tests.sources import files
 from tests.sources.files import read

@@ -6,8 +6,8 @@ import pytest
 from scipy import sparse
 
 from csec import InputError
-from csec.client import dask_rows, sources
-from csec.client.sources import UploadRows
+from csec.client import dask_rows, upload_rows
+from csec.client.upload_rows import UploadRows
 from csec.formats import Dataset
 
 X = np.random.default_rng(0).normal(size=(300, 6))
@@ -15,7 +15,7 @@ X = np.random.default_rng(0).normal(size=(300, 6))
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(sources, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(upload_rows, "BLOCK_BYTES", 1000)
     monkeypatch.setattr(dask_rows, "_GROUP_BYTES", 7000)
 
 

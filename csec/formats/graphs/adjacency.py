@@ -11,9 +11,10 @@ from scipy import sparse
 from csec.common.arrays import Array, Block
 from csec.common.text import counted
 from csec.errors import LimitError
-from csec.formats.faults import Fault
+from csec.formats.faults import FileFault
 from csec.formats.graphs.ids import Ids, are_absent
-from csec.formats.matrices.entries import (
+from csec.formats.input_file import Notes
+from csec.formats.matrices.assembling import (
     Entries,
     Spool,
     assemble,
@@ -25,7 +26,6 @@ from csec.formats.matrices.entries import (
     native,
 )
 from csec.formats.matrices.stored import Stored
-from csec.formats.source import Notes
 
 FREE_NODES = 10**6
 """Nodes that a graph may declare however few its edges are."""
@@ -46,7 +46,7 @@ class Edges:
 
     def require(self, good: Array, problem: str) -> None:
         if not good.all():
-            raise Fault(f"{self.unit} {self.numbers[good.argmin()]}: {problem}")
+            raise FileFault(f"{self.unit} {self.numbers[good.argmin()]}: {problem}")
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ def adjacency_of_matrix(stored: Stored, how: Interpretation, notes: Notes) -> St
     """Take the entries that are not 0 for edges."""
     rows, columns = stored.values.shape
     if rows != columns:
-        raise Fault(
+        raise FileFault(
             f"a graph's matrix must be square, and this is {rows} × {columns}: "
             "give a square matrix or an edge list"
         )
@@ -184,9 +184,9 @@ def _spooled(
             has_weights or edges.weights is not None,
         )
     if not count:
-        raise Fault("there are no edges")
+        raise FileFault("there are no edges")
     if how.weighted and not has_weights:
-        raise Fault("the edges have no weights: leave out --weighted")
+        raise FileFault("the edges have no weights: leave out --weighted")
     if dropped:
         notes.add(f"Left out {dropped} of {count + dropped} rows for their missing values.")
     return spool, count, undirected, has_weights
@@ -251,7 +251,7 @@ def _checked_blocks(values: Any, how: Interpretation, notes: Notes) -> Iterator[
         if bad.any():
             entry = bad.argmax()
             row = top + np.searchsorted(block.indptr, entry, side="right")
-            raise Fault(
+            raise FileFault(
                 f"row {row}, column {block.indices[entry] + 1}: {block.data[entry]} cannot weigh "
                 "an edge: weights are finite and not negative"
             )

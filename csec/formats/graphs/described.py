@@ -13,9 +13,9 @@ from xml.parsers import expat
 import numpy as np
 
 from csec.errors import LimitError
-from csec.formats.faults import Fault, decoding, shown
+from csec.formats.faults import FileFault, decoding, shown
 from csec.formats.graphs.adjacency import FREE_NODES, Edges, Graph
-from csec.formats.source import InputFile
+from csec.formats.input_file import InputFile
 from csec.formats.text.lines import read_lines, read_text
 
 PAJEK_HEADER = r"(?im)\A(?:\s*(?:%|/\*).*\n)*+\s*\*(?:network|vertices)\b"
@@ -55,7 +55,9 @@ class _Collector:
     def graph(self, source: InputFile, *, all_both_ways: bool = False) -> Graph:
         """The nodes go by their labels if each has its own, and otherwise by their ids."""
         for name in self._places.keys() - self._labels.keys():
-            raise Fault(f"an edge of this {self._format_name} file ends at {shown(name)}, no node")
+            raise FileFault(
+                f"an edge of this {self._format_name} file ends at {shown(name)}, no node"
+            )
         labels = [self._labels[name] or name for name in self._places]
         if len(set(labels)) < len(labels):
             source.notes.add("Some nodes share a label, so all go by their ids.")
@@ -119,9 +121,9 @@ def read_pajek(source: InputFile) -> Graph:
             raise
         except (ValueError, IndexError):
             problem = f"{shown(text.strip())} does not fit the Pajek section {shown(section)}"
-            raise Fault(problem, line=line) from None
+            raise FileFault(problem, line=line) from None
     if row or (section == "*matrix" and rows_done != (first_kind or nodes)):
-        raise Fault("this Pajek file is cut short: its matrix lacks rows")
+        raise FileFault("this Pajek file is cut short: its matrix lacks rows")
     return found.graph(source)
 
 
@@ -160,7 +162,7 @@ def read_gml(source: InputFile) -> Graph:
         if path or key:
             raise ValueError("a bracket does not close")
     if graphs > 1:
-        raise Fault("this GML file holds several graphs: keep one")
+        raise FileFault("this GML file holds several graphs: keep one")
     return found.graph(source, all_both_ways=not is_directed)
 
 
@@ -194,7 +196,7 @@ class _XmlGraph:
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag, get = tag.rpartition(" ")[2], attributes.get
         if tag == "hyperedge" or (tag == "graph" and self._has_graph and not self._both_ways):
-            raise Fault(f"this {self._format_name} file has hyperedges or several graphs")
+            raise FileFault(f"this {self._format_name} file has hyperedges or several graphs")
         if tag == "graph":
             default = get("edgedefault", get("defaultedgetype", "undirected"))
             self._both_ways.append(default != "directed")
@@ -237,7 +239,9 @@ class _XmlGraph:
 
 def read_xml(source: InputFile) -> Graph:
     def refuse_entity(*_: object) -> None:
-        raise Fault(f"this {name} file declares entities, which could swell it: save it without")
+        raise FileFault(
+            f"this {name} file declares entities, which could swell it: save it without"
+        )
 
     text = read_text(source)
     start = next(text)

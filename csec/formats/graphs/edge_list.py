@@ -10,10 +10,10 @@ import numpy as np
 
 from csec.common.arrays import Array
 from csec.common.text import counted
-from csec.formats.faults import Fault, shown
+from csec.formats.faults import FileFault, shown
 from csec.formats.graphs import headers
 from csec.formats.graphs.adjacency import Edges, Graph, Interpretation
-from csec.formats.source import InputFile, Notes
+from csec.formats.input_file import InputFile, Notes
 from csec.formats.tables.columnar import ColumnarTable, as_text
 from csec.formats.tables.layout import Row, sample_rows
 from csec.formats.tables.totals import TOTAL
@@ -93,7 +93,7 @@ def graph_of_text(source: InputFile, how: Interpretation) -> Graph:
 
 def graph_of_table(table: ColumnarTable, how: Interpretation) -> Graph:
     if table.width < 2:
-        raise Fault("an edge list needs two columns of ids, and there is one")
+        raise FileFault("an edge list needs two columns of ids, and there is one")
     source, target = ends = _ends(table.labels, how, table.notes)
     column = (
         None if how.weighted is False else headers.weight_column(table.labels, ends, table.width)
@@ -108,7 +108,7 @@ def graph_of_table(table: ColumnarTable, how: Interpretation) -> Graph:
         for rows, part in table.numbered_parts():
             weights = None if column is None else table.numbers(part[column], column, rows)
             if weights is not None and weights.dtype.kind == "c":
-                raise Fault("complex weights are not read from a list: save a sparse matrix")
+                raise FileFault("complex weights are not read from a list: save a sparse matrix")
             both_ways = direction is not None and _say_undirected(
                 table.labels[direction], as_text(part[direction])
             )
@@ -150,7 +150,9 @@ def _say_undirected(name: str, cells: Strings) -> Array:
     found = matches(cells, "(?i)^undirected$")
     # A column of that name may also hold kinds of relation, but then no direction among them.
     if found.any() and (odd := ~matches(cells, "(?i)^(?:(?:un)?directed|mutual|)$")).any():
-        raise Fault(f"{shown(cells[odd.argmax()])} is not a {name}: write Directed or Undirected")
+        raise FileFault(
+            f"{shown(cells[odd.argmax()])} is not a {name}: write Directed or Undirected"
+        )
     return found | matches(cells, "(?i)^mutual$") if found.any() else found
 
 
@@ -162,7 +164,7 @@ def _weights(rows: Rows, column: int, numbers: NumberReader) -> Array:
     weights = numbers.read(cells, place)
     if np.isnan(weights).any() and (text := np.isnan(weights) & ~are_missing(cells)).any():
         row = int(text.argmax())
-        raise Fault(f"{place(row)}: {shown(cells[row])} is not a number: correct or remove it")
+        raise FileFault(f"{place(row)}: {shown(cells[row])} is not a number: correct or remove it")
     return weights
 
 
@@ -195,7 +197,7 @@ def _check_widths(rows: Rows, layout: _ListLayout, needed: int) -> None:
         wrong[uneven] = (rows.widths[uneven] > 3) | ~only_a_weight
     if wrong.any():
         row = int(wrong.argmax())
-        raise Fault(
+        raise FileFault(
             f"the row that starts {shown(rows.cells[rows.starts[row]])} has "
             f"{counted(rows.widths[row], 'cell')} where an edge has {max(needed, layout.width)}: "
             "write one edge on each line, and quote ids that hold spaces",
@@ -209,7 +211,7 @@ def _find_layout(source: InputFile, sample: Lines, how: Interpretation) -> _List
     body = rows[len(rows) // 2 :]
     width = Counter(row.filled for row in reversed(body)).most_common(1)[0][0]
     if width < 2 and len(rows) > 1:
-        raise Fault(
+        raise FileFault(
             f"{shown(body[0].text.strip())} is not an edge: write two ids on each line",
             line=body[0].line,
         )
@@ -221,7 +223,7 @@ def _find_layout(source: InputFile, sample: Lines, how: Interpretation) -> _List
         role = "read as the header" if row is header else "skipped as a title or units"
         notes.add(f"Line {row.line} was {role}: {shown(row.text.strip())}.")
     if start == len(rows):
-        raise Fault("there are no edges")
+        raise FileFault("there are no edges")
     first = rows[start]
     # Seconds since 1970 have nine or ten digits, and a header would call such weights weights.
     times = [

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from statistics import mode
 from typing import Literal, TypeAlias
 
-from csec.formats.faults import Fault
+from csec.formats.faults import FileFault
 from csec.formats.graphs.edge_list import leading_comments, stated_kind, without_remarks
 from csec.formats.graphs.headers import are_all_accounted_for, are_ids, named_axes, named_ends
-from csec.formats.source import InputFile, Notes
+from csec.formats.input_file import InputFile, Notes
 from csec.formats.tables.layout import sample_rows
 from csec.formats.text.cells import SAMPLE_LINES
 from csec.formats.text.lines import Lines
@@ -121,5 +121,7 @@ def has_labels_on_both_sides(sample: Lines) -> bool:
     if not all(is_number(cell) for cell in rows[0].cells[1:]) or len(set(down)) < len(down):
         return False
     if down != across[: len(down)]:
-        raise Fault("the rows name the nodes in another order than the columns: sort both alike")
+        raise FileFault(
+            "the rows name the nodes in another order than the columns: sort both alike"
+        )
     return True

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import permutations
 
-from csec.formats.faults import Fault
+from csec.formats.faults import FileFault
 
 _FROM = "source src from origin orig origen quelle von"
 _TO = "target tgt trg to destination dest dst sink destino ziel nach cible"
@@ -109,8 +109,10 @@ def weight_column(names: Sequence[str] | None, ends: tuple[int, int], width: int
     return next((i for i in (*named, *others) if i not in ends), None)
 
 
-def no_weights() -> Fault:
-    return Fault("there is no column of weights: add one after the ids, or leave out --weighted")
+def no_weights() -> FileFault:
+    return FileFault(
+        "there is no column of weights: add one after the ids, or leave out --weighted"
+    )
 
 
 def direction_column(names: Sequence[str] | None) -> int | None:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from csec.common.arrays import Array
 from csec.formats.faults import listed, shown
-from csec.formats.source import Notes
+from csec.formats.input_file import Notes
 from csec.formats.text.lines import Strings, flags, matches
 from csec.formats.text.numbers import are_missing
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from csec.common.arrays import Array
-from csec.formats.faults import Fault, miscounted, shown
+from csec.formats.faults import FileFault, miscounted, shown
 from csec.formats.graphs.adjacency import Edges, Graph
-from csec.formats.source import InputFile
+from csec.formats.input_file import InputFile
 from csec.formats.text.lines import Lines, Rows, lines_between, matches, read_lines
 from csec.formats.text.numbers import NumberReader
 
@@ -46,7 +46,7 @@ def is_metis(source: InputFile, sample: Lines) -> bool:
         return True
     try:
         [edges] = _metis_edges(iter([body]), header, source)
-    except Fault:
+    except FileFault:
         return False
     pairs = set(zip(edges.sources.tolist(), edges.targets.tolist(), strict=True))
     last = edges.sources.max(initial=0)
@@ -74,7 +74,9 @@ def read_metis(source: InputFile) -> Graph:
         if count != 2 * header.edges:
             raise miscounted("METIS", 2 * header.edges, count, "ends of edges")
         if imbalance:
-            raise Fault("this METIS file lists an edge at only one of its ends: list it at both")
+            raise FileFault(
+                "this METIS file lists an edge at only one of its ends: list it at both"
+            )
 
     return Graph(edges(), header.nodes)
 
@@ -100,7 +102,7 @@ def _metis_edges(body: Iterator[Lines], header: _MetisHeader, source: InputFile)
         listed = rows.widths - header.skipped
         wrong = (listed < 0) | (listed % step != 0) | (nodes >= header.nodes)
         if (wrong := wrong | matches(lines.text, r"[^\d\s.eE+-]")).any():
-            raise Fault(
+            raise FileFault(
                 f"this is not one of the {header.nodes} lines of neighbours that the first line of "
                 "this METIS file describes",
                 line=lines.numbers[wrong.argmax()],
@@ -121,7 +123,7 @@ def read_dimacs(source: InputFile) -> Graph:
     if kind not in _UNDIRECTED_PROBLEMS + _DIRECTED_PROBLEMS or not re.fullmatch(
         r"\d{1,10} \d{1,18}", " ".join(sizes)
     ):
-        raise Fault(
+        raise FileFault(
             f"the DIMACS problem {shown(text)} is not a graph: give its .gr file", line=line
         )
     nodes, declared = map(int, sizes)
@@ -139,7 +141,7 @@ def read_dimacs(source: InputFile) -> Graph:
             width = width or max(2, int(rows.widths[0]))
             if (wrong := rows.widths != width).any():
                 problem = f"an edge of this DIMACS file has {width} numbers, and this does not"
-                raise Fault(problem, line=rows.numbers[wrong.argmax()])
+                raise FileFault(problem, line=rows.numbers[wrong.argmax()])
             cells = _numbers(rows, numbers).reshape(-1, width)
             ends = (_places(cells[:, i], nodes, rows.numbers, "DIMACS") for i in (0, 1))
             weights = cells[:, weight] if weight < width else None
@@ -160,7 +162,7 @@ def _numbers(rows: Rows, numbers: NumberReader) -> Array:
 
 def _places(ids: Array, nodes: int, lines: Array, format_name: str) -> Array:
     if (wrong := (ids < 1) | (ids > nodes) | (ids != np.floor(ids))).any():
-        raise Fault(
+        raise FileFault(
             f"{ids[wrong][0]:g} is not a node: those of this {format_name} file are 1 to {nodes}",
             line=lines[wrong.argmax()],
         )

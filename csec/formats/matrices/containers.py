@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from math import prod
 from typing import Any
 
-from csec.formats.faults import Fault, listed, shown
+from csec.formats.faults import FileFault, listed, shown
+from csec.formats.input_file import InputFile
 from csec.formats.matrices.stored import Stored, as_dense, as_matrix
-from csec.formats.source import InputFile
 
 _MATRIX_NAMES = ("problem.a", "a", "x", "data", "matrix")
 _VECTOR_NAMES = ("problem.b", "b", "rhs", "y")
@@ -36,12 +36,12 @@ def _named(member: str, shapes: Shapes) -> str:
     for name in shapes:
         if name.replace("/", ".") == member.strip("/").replace("/", "."):
             return name
-    raise Fault(f"there is no array {shown(member)}: choose one of {listed(list(shapes))}")
+    raise FileFault(f"there is no array {shown(member)}: choose one of {listed(list(shapes))}")
 
 
 def _evident(shapes: Shapes, vector: bool) -> str:
     if not shapes:
-        raise Fault("there is no array of numbers in it")
+        raise FileFault("there is no array of numbers in it")
     arrays = [name for name, shape in shapes.items() if prod(shape) > 1] or list(shapes)
     if vector and (sides := [name for name in arrays if name.lower() in _VECTOR_NAMES[:3]]):
         return sides[0]  # it may have several columns
@@ -52,7 +52,7 @@ def _evident(shapes: Shapes, vector: bool) -> str:
         for name in fitting:
             if name.lower().replace("/", ".") == usual:
                 return name
-    raise Fault(
+    raise FileFault(
         f"there are several arrays, {listed(fitting)}: choose one by adding a colon and its name "
         f"to the file's, as in FILE:{fitting[0]}"
     )

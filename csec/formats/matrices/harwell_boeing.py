@@ -13,12 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from csec.common.arrays import Array
-from csec.formats.faults import Fault, check_size, decoding, miscounted, shown
-from csec.formats.matrices.entries import entries_of, from_compressed
+from csec.formats.faults import FileFault, check_size, decoding, miscounted, shown
+from csec.formats.input_file import InputFile
+from csec.formats.matrices.assembling import entries_of, from_compressed
 from csec.formats.matrices.stored import Stored, as_matrix
 from csec.formats.matrices.symmetry import completed
-from csec.formats.source import InputFile
-from csec.formats.tables.choosing import stacked
+from csec.formats.tables.column_choice import stacked
 from csec.formats.text.lines import Lines, Rows, first_lines, lines_between, matches, trimmed
 from csec.formats.text.numbers import NumberReader
 
@@ -40,7 +40,9 @@ class _Sections:
 
     def read(self, count: int, fortran: str) -> Array:
         if not (match := _FORMAT.fullmatch(fortran)) or 0 in (int(match[2] or 1), int(match[4])):
-            raise Fault(f"the {_NAME} format {shown(fortran)} is not read: save as Matrix Market")
+            raise FileFault(
+                f"the {_NAME} format {shown(fortran)} is not read: save as Matrix Market"
+            )
         first = self._line
         self._line += -(-count // int(match[2] or 1))
         values = stacked(self._blocks(first, count, match)).ravel()
@@ -58,7 +60,7 @@ class _Sections:
             )
             is_short = len(lines.text[-1].as_py()) < rows.widths[-1] * int(match[4])
             if is_short and self._is_last(lines):
-                raise Fault(f"this {_NAME} file is cut short", line=lines.numbers[-1])
+                raise FileFault(f"this {_NAME} file is cut short", line=lines.numbers[-1])
             # Fortran drops the letter from an exponent of three digits, and may blank its plus.
             cells = pc.replace_substring_regex(rows.cells, r"([\d.])([-+]\d+)$", r"\1e\2")
             cells = pc.replace_substring_regex(cells, r"([eEdD]) ", r"\1+")
@@ -82,10 +84,10 @@ def read_harwell_boeing(source: InputFile) -> Stored:
     rows, columns, count = map(int, sizes[:3])
     formats = re.findall(r"\((?:[^()]|\([^()]*\))*\)", header[at][1].lower().replace(" ", ""))
     if kind[2] == "e":
-        raise Fault(f"this {_NAME} matrix is a list of finite elements: save it assembled")
+        raise FileFault(f"this {_NAME} matrix is a list of finite elements: save it assembled")
     is_pattern, symmetry = kind[0] in "pq", _SYMMETRIES.get(kind[1], "general")
     if len(formats) < 3 - is_pattern or (symmetry != "general" and rows != columns):
-        raise Fault(f"this {_NAME} header contradicts itself", line=header[at][0])
+        raise FileFault(f"this {_NAME} header contradicts itself", line=header[at][0])
     check_size((rows, columns), count)
     # A fifth line, which starts with a letter, describes the right-hand sides.
     sides = re.match(
@@ -102,7 +104,9 @@ def read_harwell_boeing(source: InputFile) -> Stored:
     data = np.ones(count) if is_pattern else values(count, formats[2])
     if source.wants_vector and sides:
         if sides[1] not in "fF":
-            raise Fault(f"the right-hand sides of this {_NAME} file are sparse, which is not read")
+            raise FileFault(
+                f"the right-hand sides of this {_NAME} file are sparse, which is not read"
+            )
         return Stored(as_matrix(values(rows * int(sides[2]), formats[-1]).reshape(-1, rows).T))
     with decoding(_NAME):
         if starts[-1] != count + 1:
@@ -121,7 +125,7 @@ def _fields(lines: Lines, counts: Array, fortran: re.Match[str]) -> Rows:
     cells = []
     for (line, text), count in zip(lines, counts, strict=True):
         if len(text) < width * count:
-            raise Fault(f"this {_NAME} file is cut short, or a line lacks numbers", line=line)
+            raise FileFault(f"this {_NAME} file is cut short, or a line lacks numbers", line=line)
         cells += [text[start : start + width] for start in range(0, width * count, width)]
     return Rows(lines.numbers, counts, trimmed(pa.array(cells, pa.string())))
 

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from csec import limits
 from csec.common.arrays import Array, Block
-from csec.formats.faults import Fault, shown
-from csec.formats.matrices.entries import Spool, joined
+from csec.formats.faults import FileFault, shown
+from csec.formats.input_file import InputFile
+from csec.formats.matrices.assembling import Spool, joined
 from csec.formats.matrices.stored import Stored, as_matrix
-from csec.formats.source import InputFile
 from csec.formats.text.lines import Lines, Rows, matches, read_lines
 from csec.formats.text.numbers import NumberReader
 
@@ -58,7 +58,7 @@ def _parse(rows: Rows, numbers: NumberReader) -> tuple[Array, Array, Array, Arra
     labels = rows.columns(0)
     if (several := matches(labels, r"^\d+,\d+")).any():
         row = int(several.argmax())
-        raise Fault(f"{shown(labels[row])} is several labels: keep one", line=rows.numbers[row])
+        raise FileFault(f"{shown(labels[row])} is several labels: keep one", line=rows.numbers[row])
     is_feature = np.ones(len(rows.cells), bool)
     is_feature[rows.starts] = False
     features = Rows(rows.numbers, rows.widths - 1, rows.cells.filter(is_feature))
@@ -66,7 +66,7 @@ def _parse(rows: Rows, numbers: NumberReader) -> tuple[Array, Array, Array, Arra
     def require(good: Array, problem: str) -> None:
         if not good.all():
             cell = int(good.argmin())
-            raise Fault(f"{shown(features.cells[cell])} {problem}", line=features.line_of(cell))
+            raise FileFault(f"{shown(features.cells[cell])} {problem}", line=features.line_of(cell))
 
     require(matches(features.cells, r"^\d+:[^:]+$"), "is not a feature: write index:value")
     pairs = pc.split_pattern(features.cells, ":").flatten()

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from csec.common.arrays import Array
-from csec.formats.faults import Fault, check_size, decoding
+from csec.formats.faults import FileFault, check_size, decoding
+from csec.formats.input_file import InputFile
+from csec.formats.matrices.assembling import from_compressed
 from csec.formats.matrices.containers import pick
-from csec.formats.matrices.entries import from_compressed
 from csec.formats.matrices.stored import Stored
-from csec.formats.source import InputFile
 
 _PETSC_MATRIX, _PETSC_VECTOR, _PETSC_INDEX_SET = 1211216, 1211214, 1211218
 PETSC_STARTS = tuple(
@@ -63,7 +63,7 @@ def read_safetensors(source: InputFile) -> Stored:
     def load(name: str) -> Any:
         kind, shape, (start, stop) = (tensors[name][k] for k in ("dtype", "shape", "data_offsets"))
         if kind not in _TENSOR_TYPES:
-            raise Fault(f"the safetensors type {kind!r} is not read: save it as float32")
+            raise FileFault(f"the safetensors type {kind!r} is not read: save it as float32")
         values = cursor.rest[start:stop].view(_TENSOR_TYPES[kind]).reshape(shape)
         if kind == "BF16":
             return _WidenedRows(values) if values.ndim > 1 else _WidenedRows(values)[:]

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from csec.formats.faults import decoding, run_decoder
+from csec.formats.input_file import InputFile
 from csec.formats.matrices.containers import pick
 from csec.formats.matrices.stored import Stored
-from csec.formats.source import InputFile
 
 _DECODER = Path(__file__).with_name("matlab_decoder.py")
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from csec.common.arrays import Array
 from csec.common.text import counted
-from csec.formats.faults import Fault, check_size, miscounted, shown
-from csec.formats.matrices.entries import Spool
+from csec.formats.faults import FileFault, check_size, miscounted, shown
+from csec.formats.input_file import InputFile, Notes
+from csec.formats.matrices.assembling import Spool
 from csec.formats.matrices.stored import Stored
 from csec.formats.matrices.symmetry import ACROSS, completed
-from csec.formats.source import InputFile, Notes
-from csec.formats.tables.choosing import stacked
+from csec.formats.tables.column_choice import stacked
 from csec.formats.text.lines import Lines, read_lines
 from csec.formats.text.numbers import NumberReader
 
@@ -65,7 +65,7 @@ def _read_header(batches: Iterator[Lines]) -> tuple[_Header, Iterator[Lines]]:
                 banner = _parse_banner(text, line)
             elif banner and not text.lstrip().startswith(("%", "#")):
                 return _parse_size(text, line, *banner), chain([lines[i + 1 :]], batches)
-    raise Fault("the file is cut short: there is no line with the matrix's size")
+    raise FileFault("the file is cut short: there is no line with the matrix's size")
 
 
 def _parse_banner(text: str, line: int) -> tuple[str, str, str, str]:
@@ -73,7 +73,7 @@ def _parse_banner(text: str, line: int) -> tuple[str, str, str, str]:
     kind, layout, field, symmetry = [*words, "general", "", ""][:4]
     known = layout in ("coordinate", "array") and field in _VALUE_CELLS and symmetry in ACROSS
     if not known or (layout, field) == ("array", "pattern"):
-        raise Fault(
+        raise FileFault(
             f"{shown(' '.join(words))} is not a kind of Matrix Market file: "
             "write it like '%%MatrixMarket matrix coordinate real general'",
             line=line,
@@ -86,14 +86,14 @@ def _parse_size(text: str, line: int, kind: str, layout: str, field: str, symmet
     expected = ["rows", *["columns"] * (kind == "matrix"), *["entries"] * is_sparse]
     cells = text.partition("%")[0].split()
     if len(cells) != len(expected) or not all(re.fullmatch(r"\+?[0-9]{1,30}", c) for c in cells):
-        raise Fault(
+        raise FileFault(
             f"{shown(text.strip())} is not the size: write {', '.join(expected)}", line=line
         )
     size = dict(zip(expected, map(int, cells), strict=True))
     rows, columns = size["rows"], size.get("columns", 1)
     check_size((rows, columns), size.get("entries"))
     if symmetry != "general" and rows != columns:
-        raise Fault(f"a {symmetry} matrix must be square, not {rows} × {columns}", line=line)
+        raise FileFault(f"a {symmetry} matrix must be square, not {rows} × {columns}", line=line)
     triangle = rows * (rows - 1) // 2 + rows * (symmetry != "skew-symmetric")
     entries = size.get("entries", rows * columns if symmetry == "general" else triangle)
     index_cells = len(expected) - 1 if is_sparse else 0
@@ -107,7 +107,7 @@ def _entries(header: _Header, body: Iterator[Lines], notes: Notes) -> Iterator[t
         if lines.contain("%") or lines.contain("#"):
             lines = lines.without(r"^\s*[%#]").replace(r"\s[%#].*", "")
         if count + len(lines) > header.entries:
-            raise Fault(
+            raise FileFault(
                 f"there are more entries than the {header.entries} declared: correct the size line",
                 line=lines.numbers[header.entries - count],
             )
@@ -123,7 +123,7 @@ def _cells(header: _Header, lines: Lines, numbers: NumberReader) -> Array:
     rows, width = lines.split(), header.index_cells + _VALUE_CELLS[header.field]
     if (wrong := rows.widths != width).any():
         row = int(wrong.argmax())
-        raise Fault(
+        raise FileFault(
             f"{shown(lines.text[row])} is not an entry of this {header.field} matrix: "
             f"write {counted(width, 'number')} on each line, with spaces between",
             line=lines.numbers[row],
@@ -138,7 +138,7 @@ def _indices(header: _Header, indices: Array, lines: Lines) -> Array:
     outside = (indices < 1) | (indices > header.shape[: header.index_cells])
     if (wrong := (outside | (indices != np.floor(indices))).any(axis=1)).any():
         row = int(wrong.argmax())
-        raise Fault(
+        raise FileFault(
             f"{shown(lines.text[row])} is not a place in a {header.shape[0]} × {header.shape[1]} "
             "matrix: rows and columns are whole numbers that count from 1",
             line=lines.numbers[row],

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from csec.common.arrays import Array
-from csec.formats.faults import Fault, check_size, decoding, miscounted, shown
+from csec.formats.faults import FileFault, check_size, decoding, miscounted, shown
+from csec.formats.input_file import InputFile
+from csec.formats.matrices.assembling import Spool, assemble, checked_places
 from csec.formats.matrices.containers import pick
-from csec.formats.matrices.entries import Spool, assemble, checked_places
 from csec.formats.matrices.stored import Stored
-from csec.formats.source import InputFile
-from csec.formats.tables.choosing import stacked
+from csec.formats.tables.column_choice import stacked
 from csec.formats.text.lines import lines_between, matches, read_lines
 from csec.formats.text.numbers import NumberReader, are_missing
 
@@ -56,7 +56,7 @@ def _variables(source: InputFile) -> dict[str, _Variable]:
             name = variable.keywords["name"]
             named[f"{name}-{len(named) + 1}" if name in named else name] = variable
     if not named:
-        raise Fault("this Octave file holds no matrix: save one, after full() if it is a range")
+        raise FileFault("this Octave file holds no matrix: save one, after full() if it is a range")
     return named
 
 
@@ -71,7 +71,9 @@ def _shape(source: InputFile, variable: _Variable) -> tuple[int, ...]:
 def _load(source: InputFile, variable: _Variable, shape: tuple[int, ...]) -> Any:
     kind = variable.keywords["type"].split()
     if "permutation" in kind or len(shape) != 2:
-        raise Fault(f"Octave's {shown(' '.join(kind))} of shape {shape} is not read: save full(A)")
+        raise FileFault(
+            f"Octave's {shown(' '.join(kind))} of shape {shape} is not read: save full(A)"
+        )
     by_columns = "ndims" in variable.keywords
     if "sparse" in kind:
         count, places, width = int(variable.keywords["nnz"]), 2, 1
@@ -110,7 +112,7 @@ def _blocks(source: InputFile, variable: _Variable, count: int, width: int) -> I
         wrong |= np.isnan(values) & ~are_missing(rows.cells)
         if wrong.any():
             problem = f"this Octave matrix should have {width} numbers on each line"
-            raise Fault(problem, line=rows.line_of(int(wrong.argmax())))
+            raise FileFault(problem, line=rows.line_of(int(wrong.argmax())))
         found += len(rows)
         yield values.reshape(-1, width)
     if found != count:

@@ -9,11 +9,11 @@ from scipy import sparse
 
 from csec.common.arrays import Array, Block
 from csec.formats.dataset import column_title
-from csec.formats.faults import Fault, check_size
-from csec.formats.matrices import entries
-from csec.formats.matrices.entries import blocks_of, is_sparse, joined
-from csec.formats.source import Notes
-from csec.formats.tables.choosing import Choice, labels_of, note_dropped
+from csec.formats.faults import FileFault, check_size
+from csec.formats.input_file import Notes
+from csec.formats.matrices import assembling
+from csec.formats.matrices.assembling import blocks_of, is_sparse, joined
+from csec.formats.tables.column_choice import Choice, labels_of, note_dropped
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,11 @@ class Subset:
 def as_matrix(values: Any) -> Any:
     """Check that an array is a matrix of numbers. A vector becomes one column."""
     if values.dtype.kind not in "biufc":
-        raise Fault(f"the array holds {values.dtype}, not numbers: save a numeric array")
+        raise FileFault(f"the array holds {values.dtype}, not numbers: save a numeric array")
     if len(values.shape) == 1:
         values = values.reshape((values.shape[0], 1))
     if len(values.shape) != 2:
-        raise Fault(f"the array has the shape {values.shape}: save one with two dimensions")
+        raise FileFault(f"the array has the shape {values.shape}: save one with two dimensions")
     check_size(values.shape, values.nnz if is_sparse(values) else None)
     if hasattr(values, "check_format"):
         values.check_format(full_check=True)  # SciPy's kernels trust every index
@@ -107,7 +107,7 @@ def _have_nan(block: Block) -> Array:
 
 def _present(vector: Array, title: str) -> Array:
     if vector.dtype.kind in "fc" and (missing := np.isnan(vector)).any():
-        raise Fault(
+        raise FileFault(
             f"row {missing.argmax() + 1}, {title}: the value is missing: "
             "leave out such rows with --drop-missing"
         )
@@ -120,7 +120,7 @@ def _subset(values: Any, rows: Array | None, columns: Sequence[int]) -> Any:
     if is_sparse(values):
         return joined(_sparse_subset(values, rows, np.asarray(columns)))
     subset = Subset(values, rows, columns)
-    return subset[:] if subset.shape[0] * values.shape[1] <= entries.BLOCK_ENTRIES else subset
+    return subset[:] if subset.shape[0] * values.shape[1] <= assembling.BLOCK_ENTRIES else subset
 
 
 def _sparse_subset(values: Any, rows: Array | None, columns: Array) -> Iterator[Block]:

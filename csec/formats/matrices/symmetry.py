@@ -7,9 +7,9 @@ import numpy as np
 
 from csec.common.arrays import Array
 from csec.common.text import counted
-from csec.formats.faults import Fault
-from csec.formats.matrices.entries import Entries, assemble, entries_of, mirrored
-from csec.formats.source import Notes
+from csec.formats.faults import FileFault
+from csec.formats.input_file import Notes
+from csec.formats.matrices.assembling import Entries, assemble, entries_of, mirrored
 
 ACROSS: dict[str, Callable[[Array], Array]] = {
     "general": np.positive,
@@ -39,7 +39,7 @@ def _check_triangle(entries: Entries, shape: tuple[int, int], symmetry: str) -> 
         sides |= set(np.unique(np.sign(rows - columns)).tolist())
         if symmetry == "skew-symmetric" and len(on := rows[(rows == columns) & (values != 0)]):
             i = on[0] + 1
-            raise Fault(f"entry ({i}, {i}) of a skew-symmetric matrix is not 0: remove it")
+            raise FileFault(f"entry ({i}, {i}) of a skew-symmetric matrix is not 0: remove it")
     if not {-1, 1} <= sides:
         return
 
@@ -52,7 +52,7 @@ def _check_triangle(entries: Entries, shape: tuple[int, int], symmetry: str) -> 
     for rows, columns, marks in entries_of(assemble(folded, shape)[0]):
         if (twice := marks.real * marks.imag != 0).any():
             i, j = rows[twice][0] + 1, columns[twice][0] + 1
-            raise Fault(
+            raise FileFault(
                 f"a {symmetry} file holds one triangle, but this has both ({i}, {j}) and "
                 f"({j}, {i}): change '{symmetry}' to 'general' in its header"
             )

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from csec.common.arrays import Array
-from csec.formats.faults import Fault, blaming, check_size, decoding, require
+from csec.formats.faults import FileFault, blaming, check_size, decoding, require
+from csec.formats.input_file import InputFile
+from csec.formats.matrices.assembling import from_compressed
 from csec.formats.matrices.containers import pick
-from csec.formats.matrices.entries import from_compressed
 from csec.formats.matrices.stored import Stored
-from csec.formats.source import InputFile
 from csec.formats.wrapping.archives import ZARR_MARKERS, zip_names
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -48,9 +48,9 @@ def read_hdf5(source: InputFile) -> Stored:
         file = h5py.File(source.plain_path(), "r")
         first = next(iter(file.values()), file)
         if "pandas_type" in first.attrs:
-            raise Fault("this is a pandas store, which splits a table by type: use to_parquet")
+            raise FileFault("this is a pandas store, which splits a table by type: use to_parquet")
         if "OCTAVE_NEW_FORMAT" in first.attrs:
-            raise Fault("this is Octave's own layout of HDF5: save it with -v7 or -text")
+            raise FileFault("this is Octave's own layout of HDF5: save it with -v7 or -text")
         nodes = [("", file)]
         file.visititems(lambda name, node: nodes.append((name, node)))
         return _pick(source, nodes, "HDF5")
@@ -75,7 +75,7 @@ def read_zarr(source: InputFile) -> Stored:
         nodes = [("", root), *below]
         for _, node in nodes:
             if _is_array(node) and "pickle" in f"{node.filters}{node.compressors}".lower():
-                raise Fault("an array is pickled, which is not safe to load: save it without")
+                raise FileFault("an array is pickled, which is not safe to load: save it without")
         return _pick(source, nodes, "Zarr")
 
 
@@ -156,7 +156,9 @@ def _sparse(group: Any, lazy: Any, source: InputFile) -> Any:
         return sparse.csr_array((rows, columns))
     if layout == "unstated":
         if rows == columns:
-            raise Fault("a sparse matrix does not say if it is CSR or CSC: save it with save_npz")
+            raise FileFault(
+                "a sparse matrix does not say if it is CSR or CSC: save it with save_npz"
+            )
         layout = "csr" if group[starts].shape[0] == rows + 1 else "csc"
     parts = lazy(group[starts]), lazy(group[indices]), lazy(group["data"])
     matrix = from_compressed((rows, columns), *parts, axis=int(layout in ("csc", "matlab")))

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from csec.formats.faults import Fault, shown
-from csec.formats.source import InputFile
+from csec.formats.faults import FileFault, shown
+from csec.formats.input_file import InputFile
 from csec.formats.tables.delimited import DelimitedTable
 from csec.formats.tables.layout import TableLayout
 from csec.formats.text.lines import Rows, lines_between, read_lines
@@ -48,13 +48,13 @@ def _header(source: InputFile) -> tuple[list[str], list[str], int]:
             return names, zeros, line + 1
         if match := _ATTRIBUTE.match(text):
             if match[2].lower().startswith("relational"):
-                raise Fault("this ARFF attribute is a table itself: flatten it", line=line)
+                raise FileFault("this ARFF attribute is a table itself: flatten it", line=line)
             first_value = re.match(rf"\{{\s*({_WORD})", match[2])
             names.append(_unquoted(match[1]))
             zeros.append(_unquoted(first_value[1]) if first_value else "0")
         elif not text.lower().lstrip().startswith(("%", "@relation", "@inputs", "@outputs")):
-            raise Fault(f"{shown(text)} does not belong in an ARFF header", line=line)
-    raise Fault("this ARFF file is cut short: there is no @data line")
+            raise FileFault(f"{shown(text)} does not belong in an ARFF header", line=line)
+    raise FileFault("this ARFF file is cut short: there is no @data line")
 
 
 def _cells(text: str, line: int, zeros: list[str]) -> list[str]:
@@ -62,7 +62,7 @@ def _cells(text: str, line: int, zeros: list[str]) -> list[str]:
         cells, position = [], 0
         while position < len(text):
             if not (match := _CELL.match(text, position)):
-                raise Fault(f"{shown(text[position:])} is not an ARFF value", line=line)
+                raise FileFault(f"{shown(text[position:])} is not an ARFF value", line=line)
             cells.append(_unquoted(match[1]))
             position = match.end()
         return cells
@@ -70,7 +70,7 @@ def _cells(text: str, line: int, zeros: list[str]) -> list[str]:
     pairs = re.findall(pair, text)
     is_whole = re.fullmatch(rf"\{{(?:{pair},?)*+\s*\}}", text)
     if not is_whole or any(int(index) >= len(cells) for index, _ in pairs):
-        raise Fault("a sparse ARFF row is {index value, ...}, with indices from 0", line=line)
+        raise FileFault("a sparse ARFF row is {index value, ...}, with indices from 0", line=line)
     for index, value in pairs:
         cells[int(index)] = _unquoted(value)
     return cells

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from csec.common.arrays import Array
 from csec.formats.dataset import column_title
-from csec.formats.faults import Fault, decoding, shown
-from csec.formats.source import InputFile, Notes
-from csec.formats.tables.choosing import Batch, Table, class_words
+from csec.formats.faults import FileFault, decoding, shown
+from csec.formats.input_file import InputFile, Notes
+from csec.formats.tables.column_choice import Batch, Table, class_words
 from csec.formats.text.lines import Strings, trimmed
 from csec.formats.text.numbers import are_missing, is_number
 
@@ -25,7 +25,7 @@ class ColumnarTable(Table):
         self, names: Sequence[str], parts: Callable[[], Iterable[list[Any]]], notes: Notes
     ) -> None:
         if not names:
-            raise Fault("there are no columns")
+            raise FileFault("there are no columns")
         self.labels: tuple[str, ...] = tuple(names)
         self.width = len(names)
         self._parts, self.notes = parts, notes
@@ -73,7 +73,7 @@ class ColumnarTable(Table):
                 return coded
             cells = enumerate(text.to_pylist())
             row = next((i for i, c in cells if unread[i] and not is_number(c)), 0)
-            raise Fault(
+            raise FileFault(
                 f"row {rows[row]}, {column_title(self.labels, column)}: {shown(values[row])} is "
                 f"not a number: {self.advice_on_text(column)}"
             )

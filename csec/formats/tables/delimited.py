@@ -9,9 +9,9 @@ import numpy as np
 from csec.common.arrays import Array
 from csec.common.text import counted
 from csec.formats.dataset import column_title
-from csec.formats.faults import Fault, shown
-from csec.formats.source import InputFile, Notes
-from csec.formats.tables.choosing import Batch, Table, class_words
+from csec.formats.faults import FileFault, shown
+from csec.formats.input_file import InputFile, Notes
+from csec.formats.tables.column_choice import Batch, Table, class_words
 from csec.formats.tables.layout import COMMENT, TableLayout, find_layout
 from csec.formats.tables.totals import TOTAL, Totals
 from csec.formats.text.cells import SAMPLE_LINES, SEPARATORS, split_rows, without_blank_rows
@@ -61,7 +61,7 @@ class DelimitedTable(Table):
         wrong[row_of[extra][matches(rows.cells.filter(extra), ".")]] = True
         if wrong.any():
             row = int(wrong.argmax())
-            raise Fault(
+            raise FileFault(
                 f"the row that starts {shown(rows.cells[rows.starts[row]])} has "
                 f"{counted(rows.widths[row], 'cell')} where the table has {width}: correct or "
                 f"remove it, and quote cells that hold {SEPARATORS[self._layout.separator]}",
@@ -100,7 +100,7 @@ class DelimitedTable(Table):
             if 2 * sum(map(is_word, others)) <= len(others):  # a stray word among numbers
                 advice = f"correct it, empty it and add --drop-missing, or {advice}"
             place = self._place(rows, columns, cell)
-            raise Fault(f"{place}: {shown(cells[cell])} is not a number: {advice}")
+            raise FileFault(f"{place}: {shown(cells[cell])} is not a number: {advice}")
 
 
 def read_delimited(

@@ -8,8 +8,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from csec.common.text import counted
-from csec.formats.faults import Fault, shown
-from csec.formats.source import Notes
+from csec.formats.faults import FileFault, shown
+from csec.formats.input_file import Notes
 from csec.formats.text.cells import (
     SEPARATORS,
     declared_separator,
@@ -62,7 +62,7 @@ def find_layout(
     body = [row for row in body if len(row.cells) == width]
     header, data = (rows[0], rows[1:]) if row_labels else _divide(rows, body, separator)
     if not data:
-        raise Fault("there is a header but no rows of data", line=rows[-1].line)
+        raise FileFault("there is a header but no rows of data", line=rows[-1].line)
     _note_skipped([row for row in rows if row.line < data[0].line and row != header], notes)
     header = header or _commented_header(sample, data[0], separator)
     data_width = max(row.filled for row in [*body, *data] if len(row.cells) == width)
@@ -82,7 +82,7 @@ def sample_rows(sample: Lines, notes: Notes, separator: str | None = None) -> tu
     """Find the separator, and cut the lines that have anything in them."""
     lines = sample.without(r"^[\s,;|]*$")
     if not len(lines):
-        raise Fault("there are no rows of data")
+        raise FileFault("there are no rows of data")
     text = dict(iter(lines))
     separator = separator or find_separator(list(text.values()))
     if declared_separator(lines.text[0].as_py()):
@@ -90,7 +90,7 @@ def sample_rows(sample: Lines, notes: Notes, separator: str | None = None) -> tu
     rows = [Row(line, text[line], cells) for line, cells in split_sample(lines, separator)]
     rows = [row for row in rows if row.filled or len(row.cells) == 1]
     if not any(row.filled for row in rows):
-        raise Fault("there are no rows of data")
+        raise FileFault("there are no rows of data")
     if separator not in ", ":
         notes.add(f"Cells are separated by {SEPARATORS[separator]}.")
     return separator, rows
@@ -209,7 +209,7 @@ def _below_titles(rows: list[Row], body: list[Row], separator: str) -> list[Row]
         if fits or not words or numbers > words:
             return rows[i:]
         if separator != " " and words > 1 and len(rows[min(i + 1, len(rows) - 1)].cells) == width:
-            raise Fault(
+            raise FileFault(
                 f"the header has {counted(row.filled, 'name')} but the rows have "
                 f"{counted(width, 'cell')}: name every column, and quote cells that hold "
                 f"{SEPARATORS[separator]}",

@@ -7,8 +7,8 @@ it runs in a process of its own.
 import zipfile
 from pathlib import Path
 
-from csec.formats.faults import Fault, listed, run_decoder, shown
-from csec.formats.source import InputFile
+from csec.formats.faults import FileFault, listed, run_decoder, shown
+from csec.formats.input_file import InputFile
 from csec.formats.wrapping.archives import zip_names
 from csec.formats.wrapping.compression import check_swelling
 
@@ -28,9 +28,9 @@ def read_workbook(source: InputFile) -> InputFile:
     found = run_decoder(_DECODER, "spreadsheet", source.plain_path(), path, source.member or "")
     if found["read"] is None and source.member:
         sheets = listed(found["sheets"])
-        raise Fault(f"there is no sheet {shown(source.member)}: choose one of {sheets}")
+        raise FileFault(f"there is no sheet {shown(source.member)}: choose one of {sheets}")
     if found["read"] is None:
-        raise Fault("no sheet of this workbook has anything in it")
+        raise FileFault("no sheet of this workbook has anything in it")
     if len(found["sheets"]) > 1 and not source.member:
         source.notes.add(
             f"Read the sheet {shown(found['read'])}, of {listed(found['sheets'])}. "

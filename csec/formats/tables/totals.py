@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from csec.common.arrays import Array
-from csec.formats.source import Notes
+from csec.formats.input_file import Notes
 from csec.formats.text.lines import Rows, matches
 from csec.formats.text.numbers import is_number
 

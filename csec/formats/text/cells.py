@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from csec.formats.faults import Fault
+from csec.formats.faults import FileFault
 from csec.formats.text.lines import Lines, Rows, matches, trimmed
 from csec.formats.text.numbers import is_number
 
@@ -143,5 +143,5 @@ def _cell_pattern(separator: str) -> re.Pattern[str]:
     return re.compile(rf' *+(?:"((?:[^"]|"")*+)" *+|(?!")([^{separator}]*+))[{separator}]')
 
 
-def _unclosed(line: int) -> Fault:
-    return Fault('a quote does not close where its cell ends: close it, or write ""', line=line)
+def _unclosed(line: int) -> FileFault:
+    return FileFault('a quote does not close where its cell ends: close it, or write ""', line=line)

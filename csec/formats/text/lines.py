@@ -17,8 +17,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from csec.common.arrays import Array
-from csec.formats.faults import Fault
-from csec.formats.source import InputFile
+from csec.formats.faults import FileFault
+from csec.formats.input_file import InputFile
 
 Strings: TypeAlias = Any
 """An Arrow array of text."""
@@ -150,7 +150,7 @@ def first_lines(source: InputFile, count: int) -> Lines:
         if sum(map(len, batches)) == count or len(batches) == 4:  # a few, if they are very long
             break
     if not batches:
-        raise Fault("the file is empty")
+        raise FileFault("the file is empty")
     numbers = np.concatenate([lines.numbers for lines in batches])
     return Lines(numbers, pa.concat_arrays([lines.text for lines in batches]))
 
@@ -183,14 +183,14 @@ def read_text(source: InputFile) -> Iterator[str]:
             while chunk := file.read(BATCH_CHARACTERS):
                 rest = file.readline(_LINE_CHARACTERS)
                 if len(rest) == _LINE_CHARACTERS:
-                    raise Fault(f"a line has more than {_LINE_CHARACTERS} characters")
+                    raise FileFault(f"a line has more than {_LINE_CHARACTERS} characters")
                 text = _cleaned(chunk + rest, source)
                 source.ends_mid_line = not text.rstrip(" ").endswith("\n")
                 if has_double_colons is None:
                     has_double_colons = bool(_DOUBLE_COLONS.search(text, 0, 4096))
                 yield text.replace("::", "\t") if has_double_colons else text
         except UnicodeError:
-            raise Fault(f"its {encoding.upper()} text is damaged: save it as UTF-8") from None
+            raise FileFault(f"its {encoding.upper()} text is damaged: save it as UTF-8") from None
 
 
 def _encoding(head: bytes) -> str:
@@ -206,7 +206,7 @@ def _encoding(head: bytes) -> str:
 
 def _cleaned(chunk: str, source: InputFile) -> str:
     if "\0" in chunk:
-        raise Fault(
+        raise FileFault(
             "this is not text, nor a binary format that is read: save it as .npy, .npz or Parquet"
         )
     if not chunk.isascii():

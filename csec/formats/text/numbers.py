@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from csec.common.arrays import Array
-from csec.formats.faults import Fault, shown
-from csec.formats.source import Notes
+from csec.formats.faults import FileFault, shown
+from csec.formats.input_file import Notes
 from csec.formats.text.lines import Strings, flags, matches, may_contain
 
 MISSING = frozenset(
@@ -88,7 +88,7 @@ class NumberReader:
         values = self.read(cells, place)
         if not (finite := np.isfinite(values)).all():
             cell = int(finite.argmin())
-            raise Fault(
+            raise FileFault(
                 f"{place(cell)}: {shown(cells[cell])} is not a finite number: correct or remove it"
             )
         return values
@@ -106,7 +106,7 @@ class NumberReader:
             for cell in at[counts[at]][np.sort(np.unique(marks[at][counts[at]], True)[1])]:
                 seen.add(marks[cell])
                 if len(seen - {""}) > 1 or {"", "%"} <= seen:
-                    raise Fault(
+                    raise FileFault(
                         f"{place(cell)}: {shown(cells[cell])} is in another unit than the cells "
                         "above it: write the whole column in one"
                     )
@@ -138,9 +138,9 @@ class NumberReader:
         if either.any() and self._expects_commas and not self._seen_point:
             self._seen_comma = True
 
-        def refuse(suspects: Array, problem: str) -> Fault:
+        def refuse(suspects: Array, problem: str) -> FileFault:
             cell = int(suspects.argmax())
-            return Fault(f"{place(cell)}: {shown(cells[cell])} {problem}")
+            return FileFault(f"{place(cell)}: {shown(cells[cell])} {problem}")
 
         if self._seen_point and self._seen_comma:
             odd = min(filter(np.any, (commas, points | thousands)), key=np.sum)

@@ -13,8 +13,8 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 
-from csec.formats.faults import Fault, decoding, listed, shown
-from csec.formats.source import InputFile
+from csec.formats.faults import FileFault, decoding, listed, shown
+from csec.formats.input_file import InputFile
 from csec.formats.wrapping.compression import check_swelling
 
 ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
@@ -56,7 +56,9 @@ def unpack(source: InputFile) -> dict[str, InputFile]:
             name, rest = _named(source.member, names)
             return {name: source.inner(fetch(name), name, rest)}
         if any("_delta_log/" in name for name in names):
-            raise Fault("this is a Delta table, which keeps deleted parts: export it as Parquet")
+            raise FileFault(
+                "this is a Delta table, which keeps deleted parts: export it as Parquet"
+            )
         data = _data(names)
         if len(data) > 1 and _are_parts(data, source.is_folder):
             return {name: source.inner(fetch(name), name) for name in sorted(data, key=_natural)}
@@ -102,7 +104,7 @@ def _members(source: InputFile) -> Iterator[tuple[list[str], Callable[[str], Pat
 def _few(members: Iterable[_Member]) -> list[_Member]:
     found = list(islice(members, _MOST_MEMBERS + 1))
     if len(found) > _MOST_MEMBERS:
-        raise Fault(f"it holds more than {_MOST_MEMBERS} files: give the one that you mean")
+        raise FileFault(f"it holds more than {_MOST_MEMBERS} files: give the one that you mean")
     return found
 
 
@@ -144,12 +146,12 @@ def _named(member: str, names: Sequence[str]) -> tuple[str, str | None]:
         found = found or [name for name in names if name.lower().endswith(f"/{wanted.lower()}")]
         if len(found) == 1:
             return found[0], rest or None
-    raise Fault(f"no one member is named {shown(member)}: choose one of {listed(names)}")
+    raise FileFault(f"no one member is named {shown(member)}: choose one of {listed(names)}")
 
 
 def _evident(names: Sequence[str], source: InputFile) -> str:
     if not names:
-        raise Fault("there is no file of data in it")
+        raise FileFault("there is no file of data in it")
 
     def is_namesake(name: str) -> bool:
         """SuiteSparse keeps the matrix as NAME/NAME.mtx, and the right-hand side as NAME_b.mtx."""
@@ -163,7 +165,7 @@ def _evident(names: Sequence[str], source: InputFile) -> str:
     for fitting in (names, usual, namesakes, matrices):
         if len(fitting) == 1:
             return fitting[0]
-    raise Fault(
+    raise FileFault(
         f"there are several files in it, {listed(names)}: choose one by adding a colon and its "
         f"name, as in FILE:{names[0]}"
     )

@@ -3,10 +3,10 @@
 from importlib import import_module
 
 from csec.errors import InputError
-from csec.sources.access import Access, SourceFile
-from csec.sources.errors import SourceUnreachableError
+from csec.sources.checked_access import CheckedAccess, SourceFile
 from csec.sources.places import Location
 from csec.sources.readers.base import Reader
+from csec.sources.source_errors import SourceUnreachableError
 
 ZARR_MARKERS = frozenset({"zarr.json", ".zarray", ".zgroup"})
 """A folder with one of these files is a Zarr store."""
@@ -39,7 +39,7 @@ def recognise(file: SourceFile) -> str:
     )
 
 
-def open_reader(kind: str, access: Access, location: Location, member: str | None) -> Reader:
+def open_reader(kind: str, access: CheckedAccess, location: Location, member: str | None) -> Reader:
     """Read a part's metadata. A format's module, and so its library, is loaded on first use."""
     try:
         module = import_module(f"{__name__}.{kind}")

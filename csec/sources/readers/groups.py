@@ -4,7 +4,7 @@ from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 from csec.sources.readers.base import Reader
-from csec.sources.readers.sparse import CompressedColumns, CompressedRows, Vector
+from csec.sources.readers.sparse_rows import CompressedColumns, CompressedRows, Vector
 
 
 def sparse_layout(attributes: Mapping[str, Any], names: Container[str] = ()) -> str | None:

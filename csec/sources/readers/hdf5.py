@@ -11,12 +11,12 @@ from typing import Any
 import h5py
 
 from csec.errors import InputError
-from csec.sources.access import Access
-from csec.sources.errors import SourceUnreachableError
+from csec.sources.checked_access import CheckedAccess
 from csec.sources.places import Location
 from csec.sources.readers.base import Reader, choose_member
-from csec.sources.readers.dense import ChunkedReader
+from csec.sources.readers.dense_rows import ChunkedReader
 from csec.sources.readers.groups import group_reader, sparse_layout
+from csec.sources.source_errors import SourceUnreachableError
 
 _MOST_LINKS = 16  # as in the HDF5 library
 
@@ -29,7 +29,7 @@ class _Node:
     location: Location
 
 
-def open_part(access: Access, location: Location, member: str | None) -> Reader:
+def open_part(access: CheckedAccess, location: Location, member: str | None) -> Reader:
     root = _open_file(access, location)
     node = None if member is None else _follow(access, root, member)
     if node is None:
@@ -42,7 +42,7 @@ def open_part(access: Access, location: Location, member: str | None) -> Reader:
     return reader
 
 
-def _reader(access: Access, node: _Node) -> Reader:
+def _reader(access: CheckedAccess, node: _Node) -> Reader:
     if isinstance(node.item, h5py.Dataset):
         # MATLAB stores columns where HDF5 has rows.
         return ChunkedReader(_dataset(access, node), transposed="MATLAB_class" in node.item.attrs)
@@ -67,12 +67,12 @@ def _reader(access: Access, node: _Node) -> Reader:
     return reader
 
 
-def _open_file(access: Access, location: Location) -> _Node:
+def _open_file(access: CheckedAccess, location: Location) -> _Node:
     file = access.cleanup.enter_context(h5py.File(access.open(location), "r"))
     return _Node(file, location)
 
 
-def _follow(access: Access, start: _Node, path: str) -> _Node | None:
+def _follow(access: CheckedAccess, start: _Node, path: str) -> _Node | None:
     """Return what a path leads to, if anything. Other files are opened through `access`."""
     node, steps, links = start, _steps(path), 0
     while steps:
@@ -128,7 +128,7 @@ def _is_numeric(dataset: Any) -> bool:
     return bool(dataset.shape) and dataset.dtype.kind in "biufc"
 
 
-def _dataset(access: Access, node: _Node) -> Any:
+def _dataset(access: CheckedAccess, node: _Node) -> Any:
     """Return a dataset, if its numbers are in its own file and can be decoded here."""
     settings = node.item.id.get_create_plist()
     if node.item.is_virtual:

@@ -8,10 +8,10 @@ from math import prod
 from numpy.lib import format as npy_format
 
 from csec.errors import InputError
-from csec.sources.access import Access
+from csec.sources.checked_access import CheckedAccess
 from csec.sources.places import Location
 from csec.sources.readers.base import Reader
-from csec.sources.readers.dense import ColumnMajorReader, RowMajorReader, Run
+from csec.sources.readers.dense_rows import ColumnMajorReader, RowMajorReader, Run
 
 _PREFIX_BYTES = 12
 """The signature, the version and the length of the header, at their longest."""
@@ -31,7 +31,7 @@ class NpyArray:
         return kind(self.shape, self.values)
 
 
-def open_part(access: Access, location: Location, member: str | None) -> Reader:
+def open_part(access: CheckedAccess, location: Location, member: str | None) -> Reader:
     file = access.open(location)
     return read_header(file.read_at, file.size).reader()
 

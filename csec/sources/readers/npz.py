@@ -8,20 +8,20 @@ from math import prod
 import numpy as np
 
 from csec.errors import InputError
-from csec.sources.access import Access, SourceFile
-from csec.sources.blocks import spans
+from csec.sources.checked_access import CheckedAccess, SourceFile
 from csec.sources.places import Location
-from csec.sources.readers import sparse
+from csec.sources.readers import sparse_rows
 from csec.sources.readers.base import Reader, choose_member
 from csec.sources.readers.npy import NpyArray, read_header
-from csec.sources.readers.sparse import Entries, ScatteredRows
+from csec.sources.readers.sparse_rows import Entries, ScatteredRows
+from csec.sources.row_spans import spans
 
 _LOCAL_HEADER = struct.Struct("<26xHH")
 """What comes before a member in a zip archive. It ends with the lengths of two more fields."""
 
 
 class _Archive:
-    def __init__(self, file: SourceFile, access: Access) -> None:
+    def __init__(self, file: SourceFile, access: CheckedAccess) -> None:
         self._file, self._cleanup = file, access.cleanup
         self._zip = access.cleanup.enter_context(zipfile.ZipFile(file))
         self.names = [name[:-4] for name in self._zip.namelist() if name.endswith(".npy")]
@@ -47,7 +47,7 @@ class _Archive:
         return read_at
 
 
-def open_part(access: Access, location: Location, member: str | None) -> Reader:
+def open_part(access: CheckedAccess, location: Location, member: str | None) -> Reader:
     archive = _Archive(access.open(location), access)
     if not archive.names:
         raise InputError("this zip archive holds no NumPy arrays: unpack it, or upload it")
@@ -68,7 +68,7 @@ def _sparse_reader(archive: _Archive) -> Reader:
     if len(shape) != 2:
         raise InputError("the sparse array does not have two dimensions")
     if layout in ("csr", "csc"):
-        kind = sparse.CompressedRows if layout == "csr" else sparse.CompressedColumns
+        kind = sparse_rows.CompressedRows if layout == "csr" else sparse_rows.CompressedColumns
         indices, starts = archive.array("indices").values, archive.array("indptr").values
         return kind(shape, data.values, indices, starts)
     if layout not in _SCANS or (data.fortran_order and layout == "bsr"):
@@ -83,13 +83,13 @@ def _coordinates(archive: _Archive, data: NpyArray, shape: list[int]) -> Iterato
     rows, columns = archive.array("row").values, archive.array("col").values
     if not rows.length == columns.length == data.values.length:
         raise InputError("the sparse matrix's rows, columns and values differ in number")
-    for start, stop in spans(range(rows.length), sparse.ENTRIES_AT_ONCE):
+    for start, stop in spans(range(rows.length), sparse_rows.ENTRIES_AT_ONCE):
         yield rows[start:stop], columns[start:stop], data.values[start:stop]
 
 
 def _diagonals(archive: _Archive, data: NpyArray, shape: list[int]) -> Iterator[Entries]:
     offsets = archive.array("offsets").values[:].astype(np.int64)
-    for start, stop in spans(range(data.values.length), sparse.ENTRIES_AT_ONCE):
+    for start, stop in spans(range(data.values.length), sparse_rows.ENTRIES_AT_ONCE):
         diagonal, columns = np.unravel_index(
             np.arange(start, stop), data.shape, "F" if data.fortran_order else "C"
         )
@@ -102,7 +102,7 @@ def _tiles(archive: _Archive, data: NpyArray, shape: list[int]) -> Iterator[Entr
     (count, height, width), size = data.shape, prod(data.shape[1:])
     indices, starts = archive.array("indices").values, archive.array("indptr").values
     down, across = np.divmod(np.arange(size), width)
-    for tile_rows, span in sparse.compressed_runs(starts, count, size):
+    for tile_rows, span in sparse_rows.compressed_runs(starts, count, size):
         rows = np.add.outer(tile_rows * height, down)
         columns = np.add.outer(indices[span].astype(np.int64) * width, across)
         yield rows.ravel(), columns.ravel(), data.values[span.start * size : span.stop * size]

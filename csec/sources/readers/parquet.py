@@ -9,7 +9,7 @@ from pyarrow import parquet
 
 from csec.common.arrays import Array
 from csec.errors import InputError
-from csec.sources.access import Access, SourceFile
+from csec.sources.checked_access import CheckedAccess, SourceFile
 from csec.sources.places import Location
 from csec.sources.readers.base import LARGEST_PIECE_BYTES, PIECE_BYTES, Reader
 
@@ -19,7 +19,7 @@ _PREFETCHED_BYTES = LARGEST_PIECE_BYTES // 2
 """A row group up to this size is fetched in one request, and not in one for each column."""
 
 
-def open_part(access: Access, location: Location, member: str | None) -> Reader:
+def open_part(access: CheckedAccess, location: Location, member: str | None) -> Reader:
     return ParquetReader(access.open(location))
 
 

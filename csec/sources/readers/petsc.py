@@ -8,18 +8,18 @@ import numpy as np
 
 from csec.common.arrays import Array
 from csec.errors import InputError
-from csec.sources.access import Access, SourceFile
-from csec.sources.blocks import spans
+from csec.sources.checked_access import CheckedAccess, SourceFile
 from csec.sources.places import Location
 from csec.sources.readers.base import Reader
-from csec.sources.readers.dense import RowMajorReader, Run
-from csec.sources.readers.sparse import ENTRIES_AT_ONCE, CompressedRows
+from csec.sources.readers.dense_rows import RowMajorReader, Run
+from csec.sources.readers.sparse_rows import ENTRIES_AT_ONCE, CompressedRows
+from csec.sources.row_spans import spans
 
 _CLASS_IDS = range(1211211, 1211225)
 _DENSE = -1
 
 
-def open_part(access: Access, location: Location, member: str | None) -> Reader:
+def open_part(access: CheckedAccess, location: Location, member: str | None) -> Reader:
     file = access.open(location)
     integer = np.dtype(">i4" if any(file.read_at(0, 4)) else ">i8")
     size = integer.itemsize

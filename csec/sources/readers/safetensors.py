@@ -11,10 +11,10 @@ import numpy as np
 
 from csec.common.arrays import Array
 from csec.errors import InputError
-from csec.sources.access import Access
+from csec.sources.checked_access import CheckedAccess
 from csec.sources.places import Location
 from csec.sources.readers.base import Reader, choose_member
-from csec.sources.readers.dense import RowMajorReader, Run
+from csec.sources.readers.dense_rows import RowMajorReader, Run
 
 _LONGEST_HEADER = 100_000_000  # as in the library
 _TYPES = {
@@ -26,7 +26,7 @@ _TYPES = {
 }
 
 
-def open_part(access: Access, location: Location, member: str | None) -> Reader:
+def open_part(access: CheckedAccess, location: Location, member: str | None) -> Reader:
     file = access.open(location)
     length = int.from_bytes(file.read_at(0, 8), "little")
     if length > _LONGEST_HEADER:

@@ -1,4 +1,4 @@
-"""Zarr, of versions 2 and 3. The library decodes chunks, and gets their bytes through `Access`."""
+"""Zarr, of versions 2 and 3. The library decodes chunks, whose bytes `CheckedAccess` fetches."""
 
 import asyncio
 import json
@@ -10,10 +10,10 @@ from zarr.abc import store as zarr_store
 from zarr.storage import StorePath
 
 from csec.errors import InputError
-from csec.sources.access import Access
+from csec.sources.checked_access import CheckedAccess
 from csec.sources.places import Location
 from csec.sources.readers.base import Reader, choose_member
-from csec.sources.readers.dense import ChunkedReader
+from csec.sources.readers.dense_rows import ChunkedReader
 from csec.sources.readers.groups import group_reader, sparse_layout
 
 _DEEPEST_GROUP = 16
@@ -25,7 +25,7 @@ _CODECS = frozenset({
 """Those that only decode numbers. A store may name others, such as `pickle`, that run its code."""
 
 
-def open_part(access: Access, location: Location, member: str | None) -> Reader:
+def open_part(access: CheckedAccess, location: Location, member: str | None) -> Reader:
     node = _metadata(access, location)
     if node is None:
         raise InputError("there is no Zarr store here")
@@ -41,7 +41,7 @@ def open_part(access: Access, location: Location, member: str | None) -> Reader:
     return reader
 
 
-def _metadata(access: Access, folder: Location) -> dict[str, Any] | None:
+def _metadata(access: CheckedAccess, folder: Location) -> dict[str, Any] | None:
     """Return the description of the array or group in a folder, with its `attributes`."""
     for name in ("zarr.json", ".zarray", ".zgroup"):
         if (text := access.fetch(folder / name)) is not None:
@@ -57,7 +57,7 @@ def _is_matrix(node: dict[str, Any]) -> bool:
 
 
 def _members(
-    access: Access, folder: Location, prefix: str
+    access: CheckedAccess, folder: Location, prefix: str
 ) -> Iterator[tuple[str, Sequence[int] | None]]:
     if prefix.count("/") > _DEEPEST_GROUP:
         raise InputError("its groups nest too deeply: name an array, as in FILE:NAME")
@@ -69,7 +69,7 @@ def _members(
             yield from _members(access, folder / name, f"{prefix}{name}/")
 
 
-def _reader(access: Access, folder: Location, node: dict[str, Any]) -> Reader:
+def _reader(access: CheckedAccess, folder: Location, node: dict[str, Any]) -> Reader:
     access.note_folder(folder)
     if "shape" in node:
         return ChunkedReader(_array(access, folder))
@@ -77,7 +77,7 @@ def _reader(access: Access, folder: Location, node: dict[str, Any]) -> Reader:
     return group_reader(layout, node["attributes"], lambda name: _array(access, folder / name))
 
 
-def _array(access: Access, folder: Location) -> Any:
+def _array(access: CheckedAccess, folder: Location) -> Any:
     node = _metadata(access, folder)
     if node is None:
         raise InputError(f"there is no array {folder}")
@@ -108,7 +108,7 @@ class _Chunks(zarr_store.Store):
 
     supports_writes = supports_deletes = supports_listing = supports_partial_writes = False
 
-    def __init__(self, access: Access, folder: Location) -> None:
+    def __init__(self, access: CheckedAccess, folder: Location) -> None:
         super().__init__(read_only=True)
         self._access, self._folder = access, folder
 

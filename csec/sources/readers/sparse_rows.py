@@ -12,8 +12,8 @@ from scipy import sparse
 
 from csec.common.arrays import Array, Block
 from csec.errors import InputError, LimitError
-from csec.sources.blocks import spans, sparse_spans
 from csec.sources.readers.base import Reader
+from csec.sources.row_spans import spans, sparse_spans
 
 Vector: TypeAlias = Any
 """Anything with a 1-D `shape`, a `dtype` and slicing: a `Run`, an HDF5 dataset, a Zarr array."""

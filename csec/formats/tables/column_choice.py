@@ -17,8 +17,8 @@ import pyarrow.compute as pc
 from csec.common.arrays import Array
 from csec.common.text import counted
 from csec.formats.dataset import column_title, find_column
-from csec.formats.faults import Fault, shown
-from csec.formats.source import Notes
+from csec.formats.faults import FileFault, shown
+from csec.formats.input_file import Notes
 from csec.formats.text.lines import Strings, matches
 from csec.formats.text.numbers import are_missing, is_number, is_word
 
@@ -112,7 +112,9 @@ class Choice:
 
         def claim(wanted: str, role: str) -> int:
             if (column := find_column(labels, width, wanted)) in roles:
-                raise Fault(f"{column_title(labels, column)} is both {role} and {roles[column]}")
+                raise FileFault(
+                    f"{column_title(labels, column)} is both {role} and {roles[column]}"
+                )
             roles[column] = role
             return column
 
@@ -125,7 +127,7 @@ class Choice:
         columns = [i for i in range(width) if i not in roles] if roles else range(width)
         if not columns:
             besides = " besides the target" if targets else ""
-            raise Fault(f"no column is left{besides}, of {counted(width, 'column')} in all")
+            raise FileFault(f"no column is left{besides}, of {counted(width, 'column')} in all")
         return columns, targets, weights
 
 
@@ -185,7 +187,9 @@ def labels_of(labels: Sequence[str] | None, columns: Sequence[int]) -> tuple[str
 
 def note_dropped(dropped: int, total: int, notes: Notes) -> None:
     if dropped == total:
-        raise Fault("every row has a missing value: leave out the emptiest columns with --ignore")
+        raise FileFault(
+            "every row has a missing value: leave out the emptiest columns with --ignore"
+        )
     if dropped:
         notes.add(f"Left out {dropped} of {total} rows for their missing values.")
 
@@ -218,10 +222,10 @@ def _complete(
 ) -> Iterator[tuple[Array, Array | None]]:
     """Yield the values and words of the rows in which nothing is missing."""
 
-    def refuse(batch: Batch, cells: Array, problem: str) -> Fault:
+    def refuse(batch: Batch, cells: Array, problem: str) -> FileFault:
         row, i = divmod(int(cells.argmax()), cells.shape[1])
         place = f"{batch.unit} {batch.numbers[row]}, {column_title(table.labels, columns[i])}"
-        return Fault(f"{place}: {problem}")
+        return FileFault(f"{place}: {problem}")
 
     total = dropped = 0
     for batch in batches:
@@ -237,5 +241,5 @@ def _complete(
         total, dropped = total + len(keep), dropped + int((~keep).sum())
         yield batch.values[keep], None if batch.words is None else batch.words[keep]
     if not total:
-        raise Fault("there are no rows of data")
+        raise FileFault("there are no rows of data")
     note_dropped(dropped, total, notes)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from csec.common.arrays import Array
-from csec.sources.blocks import spans
 from csec.sources.readers.base import LARGEST_PIECE_BYTES, PIECE_BYTES, Reader
+from csec.sources.row_spans import spans
 
 _SMALL_GAP_BYTES = 16 << 10
 """Reading this much that is not wanted costs less than another request."""

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, TypeAlias
 
-from csec.formats.faults import Fault, blaming
+from csec.formats.faults import FileFault, blaming
 from csec.formats.wrapping.compression import decompressed, is_compressed
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -115,5 +115,5 @@ def opened(path: PathLike, *, vector: bool = False) -> Iterator[InputFile]:
     given = os.fspath(path)
     with blaming(given), ExitStack() as cleanup:
         if not given:
-            raise Fault("the file's name is empty")
+            raise FileFault("the file's name is empty")
         yield InputFile(*split_member(given), vector, cleanup)

@@ -11,7 +11,7 @@ from csec import formats, limits
 from csec.client.dask_rows import dask_rows, is_dask_array
 from csec.common.arrays import Array, Block, as_numbers, number_type
 from csec.errors import InputError, LimitError
-from csec.sources.blocks import BLOCK_BYTES, spans, sparse_spans
+from csec.sources.row_spans import BLOCK_BYTES, spans, sparse_spans
 
 # A store such as Zarr decodes whole chunks, so it is read a chunk's height at a time, up to this.
 _LARGEST_READ_BYTES = 128 << 20

@@ -9,12 +9,12 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 
-from csec.formats.faults import Fault, blaming, listed, shown
+from csec.formats.faults import FileFault, blaming, listed, shown
 from csec.formats.graphs.headers import named_axes, named_ends
-from csec.formats.matrices.entries import blocks_of, is_sparse, joined
+from csec.formats.input_file import InputFile
+from csec.formats.matrices.assembling import blocks_of, is_sparse, joined
 from csec.formats.matrices.stored import Stored
-from csec.formats.source import InputFile
-from csec.formats.tables.choosing import stacked
+from csec.formats.tables.column_choice import stacked
 from csec.formats.tables.columnar import ColumnarTable
 from csec.formats.text.lines import read_text
 from csec.formats.text.numbers import is_word
@@ -25,7 +25,7 @@ def join_text(folder: InputFile, parts: Mapping[str, InputFile]) -> InputFile:
     path, first_lines = folder.scratch_folder() / "joined", {}
     for name, part in parts.items():
         if _partition(name):
-            raise Fault(f"{shown(name)} has a column in its path: write such parts as Parquet")
+            raise FileFault(f"{shown(name)} has a column in its path: write such parts as Parquet")
         with blaming(name):
             first_lines[name] = next(read_text(part), "").partition("\n")[0]
     header = next(iter(first_lines.values()))
@@ -36,7 +36,7 @@ def join_text(folder: InputFile, parts: Mapping[str, InputFile]) -> InputFile:
     with path.open("w", encoding="utf-8") as file:
         for i, (name, part) in enumerate(parts.items()):
             if has_header and first_lines[name] != header:
-                raise Fault(f"{shown(name)} does not start with the header {shown(header)}")
+                raise FileFault(f"{shown(name)} does not start with the header {shown(header)}")
             with blaming(name):
                 for j, text in enumerate(read_text(part)):
                     text = text.partition("\n")[2] if has_header and i and not j else text
@@ -56,10 +56,10 @@ def join_binary(
     if all(isinstance(content, ColumnarTable) for content in contents.values()):
         return _join_tables(contents)
     if not all(isinstance(content, Stored) for content in contents.values()):
-        raise Fault(f"its parts are of different formats: {listed(list(parts))}")
+        raise FileFault(f"its parts are of different formats: {listed(list(parts))}")
     matrices = [content.values for content in contents.values()]
     if len({(matrix.shape[1], is_sparse(matrix)) for matrix in matrices}) > 1:
-        raise Fault("its parts differ in their columns, or only some are sparse")
+        raise FileFault("its parts differ in their columns, or only some are sparse")
     dtype = np.result_type(*(matrix.dtype for matrix in matrices))
     blocks = (block.astype(dtype) for block in chain.from_iterable(map(blocks_of, matrices)))
     responses = [content.response for content in contents.values() if content.response is not None]
@@ -76,7 +76,7 @@ def _join_tables(tables: Mapping[str, ColumnarTable]) -> ColumnarTable:
     labels = labels_of(next(iter(tables)))
     for name in tables:
         if sorted(labels_of(name)) != sorted(labels):
-            raise Fault(
+            raise FileFault(
                 f"{shown(name)} has the columns {listed(labels_of(name))}, where the first part "
                 f"has {listed(labels)}: write the parts alike"
             )

@@ -12,8 +12,8 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from csec.errors import Error, InputError, LimitError
-from csec.sources.errors import ForbiddenPlaceError, SourceChangedError
 from csec.sources.places import Location, Places
+from csec.sources.source_errors import ForbiddenPlaceError, SourceChangedError
 from csec.sources.stores import LocalStore, Store, StoredFile
 from csec.sources.versions import FixedVersions, NotedVersions
 
@@ -21,7 +21,7 @@ REQUESTS_AT_ONCE = 16
 """An object store answers each request slowly, and many at a time."""
 
 
-class Access:
+class CheckedAccess:
     """The files that are open for reading one part."""
 
     def __init__(self, places: Places, versions: NotedVersions | FixedVersions) -> None:
@@ -100,9 +100,9 @@ class Access:
 @contextmanager
 def accessing(
     part: Location, places: Places, versions: NotedVersions | FixedVersions
-) -> Iterator[Access]:
+) -> Iterator[CheckedAccess]:
     """Read a part, and turn whatever goes wrong into an error that names the true cause."""
-    access = Access(places, versions)
+    access = CheckedAccess(places, versions)
     try:
         with access.cleanup:
             yield access
@@ -125,7 +125,7 @@ def accessing(
 class SourceFile(io.RawIOBase):
     """An open file, to be read by ranges or handed to a library."""
 
-    def __init__(self, stored: StoredFile, access: Access) -> None:
+    def __init__(self, stored: StoredFile, access: CheckedAccess) -> None:
         self.size = stored.size
         self._stored, self._access = stored, access
         self._position = 0

@@ -11,9 +11,9 @@ from numpy.lib import format as npy_format
 from scipy import sparse
 
 from csec.common.arrays import Array
-from csec.formats.faults import Fault, check_size, decoding
-from csec.formats.matrices.containers import pick
-from csec.formats.matrices.entries import (
+from csec.formats.faults import FileFault, check_size, decoding
+from csec.formats.input_file import InputFile, Notes
+from csec.formats.matrices.assembling import (
     BLOCK_ENTRIES,
     Spool,
     assemble,
@@ -21,9 +21,9 @@ from csec.formats.matrices.entries import (
     from_compressed,
     native,
 )
+from csec.formats.matrices.containers import pick
 from csec.formats.matrices.stored import Stored, as_matrix
-from csec.formats.source import InputFile, Notes
-from csec.formats.tables.choosing import MEMORY_BYTES, Table
+from csec.formats.tables.column_choice import MEMORY_BYTES, Table
 from csec.formats.tables.columnar import ColumnarTable
 from csec.formats.wrapping.archives import zip_names
 
@@ -78,7 +78,7 @@ def read_npz(source: InputFile) -> Stored:
         if {"format", "shape", "data"} <= shapes.keys():
             return Stored(as_matrix(_sparse(archive, load)))
         if len(_SPARSE_PARTS & shapes.keys()) > 2 and not source.member:
-            raise Fault("it has only some parts of a sparse matrix: save it with save_npz")
+            raise FileFault("it has only some parts of a sparse matrix: save it with save_npz")
         source.member = source.member and source.member.removesuffix(".npy")
         return pick(source, shapes, load)
 
@@ -93,13 +93,13 @@ def _checked_header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, 
     """Read a header, and hold it to the size of its file."""
     shape, fortran_order, dtype = _header(file)
     if dtype.hasobject:
-        raise Fault(
+        raise FileFault(
             "the array holds pickled Python objects, which are not safe to load: "
             "save numbers with array.astype(float), or a sparse matrix with scipy.sparse.save_npz"
         )
     needed, present = prod(shape) * dtype.itemsize, size - file.tell()
     if needed > present:
-        raise Fault(
+        raise FileFault(
             f"the file is cut short: the shape {shape} needs {needed} bytes and there are "
             f"{present}: save or download it again"
         )
@@ -147,14 +147,14 @@ def _sparse(archive: zipfile.ZipFile, load: Callable[[str], Array]) -> Any:
     elif layout in ("coo", "dia"):
         parts = (tuple(load("coords")) if layout == "coo" else load("offsets"),)
     else:
-        raise Fault(f"the sparse format {layout!r} is unknown: save the matrix as CSR")
+        raise FileFault(f"the sparse format {layout!r} is unknown: save the matrix as CSR")
     return getattr(sparse, f"{layout}_array")((native(load("data")), *parts), shape, copy=True)
 
 
 def _records(values: Array, names: tuple[str, ...], notes: Notes) -> Table:
     """Read a structured array as a table."""
     if any(values.dtype[name].shape or values.dtype[name].names for name in names):
-        raise Fault("the array has nested fields: save a plain two-dimensional array")
+        raise FileFault("the array has nested fields: save a plain two-dimensional array")
 
     def part(start: int) -> list[Array]:
         columns = (values[name][start : start + _RECORDS_A_BATCH] for name in names)
