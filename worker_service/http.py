@@ -1,7 +1,10 @@
-"""A worker's /metrics, /healthz and /readyz."""
+"""A worker's /metrics, /healthz and /readyz.
+
+A worker is ready once it holds its shards, so that a drain waits for that before it takes the next.
+It stays ready without a master: Kubernetes evicts unready pods freely, and their shards would go.
+"""
 
 import logging
-import socket
 import sys
 import threading
 from collections.abc import Iterator
@@ -14,6 +17,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from csec.errors import Error
+from csec.host.listening import cause_of_failure, listening_socket
 from csec.transport.channels import join_address, split_address
 from worker_service.state import WorkerSelf
 
@@ -54,8 +58,9 @@ def serve(address: str, worker: WorkerSelf) -> str:
             match self.path.partition("?")[0]:
                 case "/metrics":
                     self._reply(HTTPStatus.OK, generate_latest(), CONTENT_TYPE_LATEST)
-                case "/readyz" if not worker.connected:
-                    self._reply(HTTPStatus.SERVICE_UNAVAILABLE, b"no link to the master\n")
+                case "/readyz" if not worker.settled:
+                    reason = "shards are on their way" if worker.connected else "no master yet"
+                    self._reply(HTTPStatus.SERVICE_UNAVAILABLE, f"{reason}\n".encode())
                 case "/readyz" | "/healthz":
                     self._reply(HTTPStatus.OK, b"ok\n")
                 case _:
@@ -73,18 +78,19 @@ def serve(address: str, worker: WorkerSelf) -> str:
 
     # Not HTTPServer, which waits for a reverse DNS look-up before it serves.
     class Server(ThreadingTCPServer):
-        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        allow_reuse_address = daemon_threads = True
+        daemon_threads = True
 
         def handle_error(self, request: object, client_address: object) -> None:
             """The default prints a traceback among the logs whenever a scraper hangs up."""
             level = logging.DEBUG if isinstance(sys.exception(), OSError) else logging.ERROR
             log.log(level, "an HTTP request failed", exc_info=True)
 
+    server = Server((host, port), Handler, bind_and_activate=False)
+    server.socket.close()
     try:
-        server = Server((host, port), Handler)
+        server.socket = listening_socket(host, port)
     except OSError as error:
-        raise Error(f"cannot serve HTTP on {address}: {error.strerror}") from None
+        raise Error(f"cannot serve HTTP on {address}: {cause_of_failure(error)}") from None
     REGISTRY.register(_Metrics(worker))
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    return join_address(host, server.server_address[1])
+    return join_address(host, server.socket.getsockname()[1])

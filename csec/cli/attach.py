@@ -5,8 +5,9 @@ from typing import Any
 import click
 
 from csec.cli.flags import coding_flags, json_flag, name_flag, transpose_flag
-from csec.cli.master import connect, master_flags
+from csec.cli.master import master_flags
 from csec.cli.matrices import print_matrix
+from csec.cli.patience import Patience, patience_flags
 
 
 @click.command("attach")
@@ -15,8 +16,11 @@ from csec.cli.matrices import print_matrix
 @coding_flags
 @transpose_flag
 @json_flag
+@patience_flags
 @master_flags()
-def command(url: str, as_json: bool, **settings: Any) -> None:
+def command(
+    url: str, as_json: bool, wait: float | None, min_workers: int | None, **settings: Any
+) -> None:
     """Have the cluster read a file or folder where it lies, under its --allow-source.
 
     URL is a path on a shared file system, or an object store's URL.
@@ -24,5 +28,7 @@ def command(url: str, as_json: bool, **settings: Any) -> None:
     \b
     Example: csec attach s3://lab/features --name features
     """
-    with connect() as client:
-        print_matrix(client.attach(url, **settings).info(), as_json)
+    patience = Patience(wait, min_workers)
+    with patience.connect() as client:
+        matrix = patience.store(client, lambda: client.attach(url, **settings))
+        print_matrix(matrix.info(), as_json)

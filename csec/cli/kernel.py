@@ -7,8 +7,9 @@ import numpy as np
 
 from csec import formats
 from csec.cli.flags import coding_flags, json_flag, name_flag, table_flags
-from csec.cli.master import connect, master_flags
+from csec.cli.master import master_flags
 from csec.cli.matrices import print_matrix
+from csec.cli.patience import Patience, patience_flags
 from csec.cli.terminal import note
 from csec.common.arrays import Array, is_dense
 from csec.sources import KERNEL_KINDS
@@ -35,6 +36,7 @@ def _numbers(text: str) -> list[float]:
 @coding_flags
 @table_flags
 @json_flag
+@patience_flags
 @master_flags()
 def command(
     points: str,
@@ -43,6 +45,8 @@ def command(
     ignore: tuple[str, ...],
     drop_missing: bool,
     as_json: bool,
+    wait: float | None,
+    min_workers: int | None,
     **settings: Any,
 ) -> None:
     """Store a file's points, a row for each, and have the workers compute their kernel matrix.
@@ -59,6 +63,9 @@ def command(
 
     own, others = read(points), None if against is None else read(against)
     scale = length_scale[0] if len(length_scale) == 1 else length_scale
-    with connect() as client:
-        matrix = client.kernel(own, length_scale=scale, against=others, **settings)
+    patience = Patience(wait, min_workers)
+    with patience.connect() as client:
+        matrix = patience.store(
+            client, lambda: client.kernel(own, length_scale=scale, against=others, **settings)
+        )
         print_matrix(matrix.info(), as_json)

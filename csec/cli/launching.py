@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from csec import formats
 from csec.cli.following import spinner
-from csec.cli.master import connect
+from csec.cli.patience import Patience
 from csec.cli.problems import Problem
 from csec.cli.terminal import note, progress_console
 from csec.client.client import Client
@@ -40,6 +40,8 @@ class Launch:
     """The threshold, bands and spare, each of which may be None."""
     policy: str
     stragglers: int
+    patience: Patience
+    """With the master that was named. A local cluster is whole from the start."""
 
     @property
     def is_file(self) -> bool:
@@ -70,14 +72,16 @@ class Launch:
 
     def _prepare(self, problem: Problem, connection: ExitStack, cleanup: ExitStack) -> _Prepared:
         if self.workers is None and not self.is_file:
-            client = connection.enter_context(connect())
-            return client, problem.on_stored(self._scheduled(self._stored(client)))
+            client = connection.enter_context(self.patience.connect())
+            spec = problem.on_stored(self._scheduled(self._stored(client)))
+            self.patience.before_job(client)
+            return client, spec
         self._check_local()
         data, spec = problem.from_file(self.source)
         name = printable(Path(self.source).name)[:100]
         if self.workers is None:
-            client = connection.enter_context(connect())
-            matrix = _upload_for_now(client, data, name, self.coding, cleanup)
+            client = connection.enter_context(self.patience.connect())
+            matrix = _upload_for_now(client, data, name, self, cleanup)
         else:
             client = connection.enter_context(_local_client(self.workers))
             matrix = client.upload(data, name=name, **self.coding)
@@ -127,7 +131,7 @@ def _local_client(workers: int) -> Iterator[Client]:
 
 
 def _upload_for_now(
-    client: Client, data: object, stem: str, coding: dict[str, Any], cleanup: ExitStack
+    client: Client, data: object, stem: str, launch: Launch, cleanup: ExitStack
 ) -> Matrix:
     """Store a matrix under a made-up name. `cleanup` deletes it, even if this is interrupted."""
     name = f"{stem}-{secrets.token_hex(4)}"
@@ -139,7 +143,7 @@ def _upload_for_now(
             note(f"the matrix {name!r} may still be stored: `csec matrices delete` frees it")
 
     cleanup.push(remove)
-    matrix = client.upload(data, name=name, **coding)
+    matrix = launch.patience.store(client, lambda: client.upload(data, name=name, **launch.coding))
     return matrix
 
 

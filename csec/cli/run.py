@@ -19,6 +19,7 @@ from csec.cli.following import follow
 from csec.cli.launching import Launch
 from csec.cli.master import master_flags, named_master
 from csec.cli.output import Output
+from csec.cli.patience import Patience, patience_flags
 from csec.cli.problems import Problem
 from csec.cli.terminal import note, print_json
 from csec.schedule import POLICIES
@@ -150,6 +151,7 @@ _common_flags = together(
         help="Spare answers a row, for heterogeneous and cyclic.",
     ),
     click.option("--detach", is_flag=True, help="Print the job's id, and leave it running."),
+    patience_flags,
     master_flags(otherwise="a local cluster"),
 )
 
@@ -174,6 +176,8 @@ def _run(
     as_json: bool,
     out: str | None,
     plot: str | None,
+    wait: float | None,
+    min_workers: int | None,
     **settings: Any,
 ) -> int:
     kind = click.get_current_context().command.name
@@ -181,7 +185,8 @@ def _run(
     coding = {name: settings.pop(name) for name in ("threshold", "bands", "spare")}
     reading = {f.name: settings.pop(f.name) for f in fields(Problem) if f.name in settings}
     problem = Problem(kind, settings, **reading)
-    launch = Launch(source, _local_workers(workers), coding, policy, stragglers)
+    patience = Patience(wait, min_workers)
+    launch = Launch(source, _local_workers(workers), coding, policy, stragglers, patience)
     output = Output(as_json, out, plot)
     if stragglers and policy not in ("heterogeneous", "cyclic"):
         note(f"--stragglers has no effect on the {policy} policy: see --policy")

@@ -13,8 +13,9 @@ from csec.cli.flags import (
     table_flags,
     transpose_flag,
 )
-from csec.cli.master import connect, master_flags
+from csec.cli.master import master_flags
 from csec.cli.matrices import print_matrix
+from csec.cli.patience import Patience, patience_flags
 from csec.common.text import check_name
 
 
@@ -28,6 +29,7 @@ from csec.common.text import check_name
 @click.option("--graph", is_flag=True, help="Read a graph, and keep the ids of its nodes.")
 @click.option("--weighted", is_flag=True, help="Read a graph, with the weights of its edges.")
 @json_flag
+@patience_flags
 @master_flags()
 def command(
     file: str,
@@ -39,6 +41,8 @@ def command(
     graph: bool,
     weighted: bool,
     as_json: bool,
+    wait: float | None,
+    min_workers: int | None,
     **coding: Any,
 ) -> None:
     """Store a file's matrix on a master, coded across its workers.
@@ -55,5 +59,7 @@ def command(
         raise click.UsageError("--ignore and --drop-missing are for tables, not for graphs")
     else:
         data = formats.read_graph(file, weighted=weighted, directed=directed, triplets=triplets)
-    with connect() as client:
-        print_matrix(client.upload(data, name=name, **coding).info(), as_json)
+    patience = Patience(wait, min_workers)
+    with patience.connect() as client:
+        matrix = patience.store(client, lambda: client.upload(data, name=name, **coding))
+        print_matrix(matrix.info(), as_json)

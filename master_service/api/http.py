@@ -1,13 +1,13 @@
 """The master's HTTP port: probes, metrics and the dashboard."""
 
 import logging
-import os
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
 from csec.errors import Error
+from csec.host.listening import EVERYWHERE, cause_of_failure, listening_socket
 from csec.transport.channels import join_address, split_address
 from master_service.api.access import Access
 from master_service.api.dashboard.routes import Dashboard
@@ -34,10 +34,13 @@ async def serve_http(master: Master, access: Access, address: str) -> tuple[web.
     runner = web.AppRunner(application, access_log=None, logger=log, shutdown_timeout=0.5)
     await runner.setup()
     try:
-        await web.TCPSite(runner, host, port).start()
+        if host == EVERYWHERE:  # which asyncio would keep to IPv6
+            await web.SockSite(runner, listening_socket(host, port)).start()
+        else:
+            await web.TCPSite(runner, host, port).start()
     except OSError as error:
         await runner.cleanup()
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        cause = cause_of_failure(error)
         raise Error(f"cannot serve HTTP on {address}: {cause}. Choose another --http") from None
     return runner, join_address(host, runner.addresses[0][1])
 

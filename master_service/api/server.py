@@ -7,6 +7,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from csec.errors import Error
+from csec.host.listening import EVERYWHERE, cause_of_failure, listening_socket
 from csec.transport.channels import SERVER_OPTIONS, join_address, split_address
 from csec.v1 import client_pb2_grpc, pulse_pb2_grpc, worker_pb2_grpc
 from master_service.api.access import Access, Gate
@@ -46,11 +47,13 @@ async def serve_grpc(master: Master, access: Access, address: str) -> tuple[grpc
 def _try_binding(host: str, port: int) -> None:
     """gRPC does not say why it cannot bind, and settles for one of a name's addresses."""
     try:
+        if host == EVERYWHERE:
+            listening_socket(host, port).close()
+            return
         family, *_, place = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         with socket.socket(family) as trial:
             trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             trial.bind(place)
     except OSError as error:
-        raise Error(
-            f"cannot listen on {join_address(host, port)}: {error.strerror}. Use another --listen"
-        ) from None
+        address, cause = join_address(host, port), cause_of_failure(error)
+        raise Error(f"cannot listen on {address}: {cause}. Use another --listen") from None

@@ -43,6 +43,7 @@ class Placer:
         self._revisit_at: dict[CodedMatrix, float] = {}
         self._short_since: dict[Band, float] = {}
         self._unsettled: set[Link] = set()
+        self.on_joined: Callable[[], None] = lambda: None
         self._wakeup = asyncio.Event()
         self._deciding = asyncio.Lock()
         self._task = asyncio.create_task(self._reconsider_for_ever())
@@ -127,6 +128,7 @@ class Placer:
                 link.send(Drop(claim.band_id))
         self._mark_all()
         self._roster.changed(link)
+        self.on_joined()
 
     def to_fetch(self, shard: ShardClaim, instance: str) -> tuple[Link, Holding]:
         """Look up a shard that a worker asks for. Only the worker that it is placed on may."""
@@ -188,10 +190,13 @@ class Placer:
             del self._revisit_at[coded]
             self._mark(coded)
         if self._unsettled and now >= self._hold_until:
-            self._announce_settled()
+            self._announce_settled(now)
 
-    def _announce_settled(self) -> None:
+    def _announce_settled(self, now: float) -> None:
+        """Tell newcomers, once no margin is still to be made good. A drain waits for this."""
         if self._all_stale or self._stale or self._deciding.locked():
+            return
+        if any(now < since + _VACANCY_SECONDS for since in self._short_since.values()):
             return
         lacking = {
             link

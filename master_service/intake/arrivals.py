@@ -2,11 +2,12 @@
 
 import asyncio
 import logging
-import secrets
 import shutil
+import time
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from csec.coding.entries import EntryProfile
 from csec.common.arrays import Array
@@ -14,14 +15,25 @@ from csec.common.text import counted, format_size
 from csec.errors import StorageError
 from csec.host import files
 from master_service.cluster.parts import ClusterParts
+from master_service.intake.latecomers import Latecomers
 from master_service.storage import litter
-from master_service.storage.choosing import Chooser, Wishes
+from master_service.storage.choosing import Chooser, NoRoomError, TooFewWorkersError, Wishes
 from master_service.storage.library import Library
 from master_service.storage.matrix import LABELS_FILE, CodedMatrix, StoredMatrix, save_recipe
-from master_service.storage.records import CodingRecord
+from master_service.storage.records import CodingRecord, Dimensions
 from master_service.threads import to_its_end
 
 log = logging.getLogger(__name__)
+
+# A refusal counts as demand for this long. A command that waits for workers asks again sooner.
+_UNMET_SECONDS = 60.0
+
+
+class Unmet(NamedTuple):
+    """A matrix that was refused for lack of workers, or of room on them."""
+
+    dimensions: Dimensions
+    wishes: Wishes
 
 
 @dataclass(eq=False)
@@ -45,22 +57,44 @@ class Intake:
     def __init__(self, library: Library, cluster: ClusterParts) -> None:
         self.library, self.cluster = library, cluster
         self.arrivals: dict[Arrival, None] = {}  # a set with an order
+        self.latecomers = Latecomers(cluster.roster)
+        cluster.placer.on_joined = self.latecomers.joined
+        self._refused_at: dict[Unmet, float] = {}
+
+    def unmet(self) -> list[Unmet]:
+        """Return what has lately been refused, and not been stored since."""
+        recent = time.monotonic() - _UNMET_SECONDS
+        self._refused_at = {need: at for need, at in self._refused_at.items() if at > recent}
+        return list(self._refused_at)
 
     async def choose_coding(
         self,
         matrix: StoredMatrix,
         wishes: Wishes,
         profile: EntryProfile | None,
-        coding_id: str = "",
+        coding_id: str,
     ) -> CodedMatrix:
-        """Return a coding, with room reserved for it until it is retired. Its shards set off."""
+        """Return a new matrix's coding, with room reserved for it until it is retired.
+
+        Its shards set off.
+        """
+        need, workers = Unmet(matrix.dimensions, wishes), 0
 
         def choose(room: list[int]) -> CodedMatrix:
-            chooser = Chooser(matrix.dimensions, profile, room, matrix.recipe is not None)
-            record = CodingRecord(coding_id or secrets.token_hex(16), chooser.choose(wishes))
-            return CodedMatrix(matrix, record)
+            nonlocal workers
+            workers = len(room)
+            coding = chooser_for(matrix, profile, room).choose(wishes)
+            return CodedMatrix(matrix, CodingRecord(coding_id, coding))
 
-        return await self.cluster.placer.introduce(choose)
+        try:
+            coded = await self.cluster.placer.introduce(choose)
+        except (TooFewWorkersError, NoRoomError):
+            self.unmet()  # which forgets the old ones
+            self._refused_at[need] = time.monotonic()
+            raise
+        self._refused_at.pop(need, None)
+        self.latecomers.chosen(matrix, wishes, workers)
+        return coded
 
     @contextmanager
     def showing(self, arrival: Arrival) -> Iterator[None]:
@@ -91,6 +125,7 @@ class Intake:
         self.cluster.placer.hurry(matrix.coded)
         await to_its_end(self.library.commit(matrix))
         log.info("stored %r: %s", matrix.name, describe(matrix.coded))
+        self.latecomers.review_soon()
 
     async def _discard(self, matrix: StoredMatrix) -> None:
         if coded := self.cluster.holdings.codings.get(matrix.id):
@@ -98,6 +133,10 @@ class Intake:
         matrix.damage = "the matrix was abandoned"
         matrix.surveyed.set()
         await asyncio.to_thread(litter.remove, matrix.directory)
+
+
+def chooser_for(matrix: StoredMatrix, profile: EntryProfile | None, room: list[int]) -> Chooser:
+    return Chooser(matrix.dimensions, profile, room, matrix.recipe is not None)
 
 
 def describe(coded: CodedMatrix) -> str:

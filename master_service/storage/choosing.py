@@ -27,6 +27,14 @@ _SHARDS_A_WORKER = (2, 3, 4, 6, 8, 12, 16)
 _FEW_ENTRIES_A_COLUMN = 256
 
 
+class TooFewWorkersError(InputError):
+    """csec/cli/patience.py knows this refusal by its words."""
+
+
+class NoRoomError(LimitError):
+    """csec/cli/patience.py knows this refusal by its words."""
+
+
 @dataclass(frozen=True)
 class Wishes:
     """What the user asked for. None leaves the choice to the master."""
@@ -86,16 +94,18 @@ class Chooser:
     def choose(self, wishes: Wishes) -> Coding:
         """Fill in what was left open, or raise, saying what would fit."""
         if not self.room:
-            raise InputError("no worker is ready to hold the matrix: start csec-worker first")
+            raise TooFewWorkersError(
+                "no worker is ready to hold the matrix: start csec-worker first"
+            )
         if (wishes.workers or 1) > len(self.room):
             asked = f"a threshold of {wishes.threshold or 1}"
             asked += f" with {wishes.spare} spare" if wishes.spare else ""
-            raise InputError(
+            raise TooFewWorkersError(
                 f"{asked} is above the {counted(len(self.room), 'worker')} connected and able to "
                 "work: lower it, or start more workers"
             )
         if (coding := self._best(wishes)) is None:
-            raise LimitError(self._refusal(wishes))
+            raise NoRoomError(self._refusal(wishes))
         size = self.dimensions
         if not size.sparse and coding.threshold * size.nbytes > limits.TENSOR_BYTES * size.rows:
             raise LimitError(
@@ -105,6 +115,19 @@ class Chooser:
         if wishes.transpose is None and coding.bands == 1 and self._copy_pays(coding.threshold):
             return replace(coding, transpose="copy")
         return coding
+
+    def is_gain(self, new: Coding, old: Coding, old_margin: int) -> bool:
+        """Say whether a coding chosen for this room is worth replacing another with.
+
+        The old one takes room meanwhile, which may have left only a worse one to choose.
+        """
+        if (new.threshold, new.bands, new.spare) == (old.threshold, old.bands, old.spare):
+            return False
+        margin = new.spare
+        if margin is None:
+            size = self._largest_shard(new)
+            margin = sum(size <= free for free in self.room) - new.threshold
+        return margin > old_margin or margin >= self._aim()[1]
 
     def _best(self, wishes: Wishes) -> Coding | None:
         """Take the widest margin, up to the one aimed at, and then the preferred form."""
