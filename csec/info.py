@@ -21,7 +21,10 @@ class MatrixInfo:
     threshold: int
     transpose: Literal["copy", "shared"]
     stored_bytes: int
-    """On the master's disk, where an attached matrix or a kernel takes next to nothing."""
+    """What the master keeps of its rows: all of them, a kernel's points, or a list of files.
+
+    Its facts and checks are not counted.
+    """
     shards_ready: int
     """Workers that hold a shard and can be given work, in the band that has fewest."""
     shards_pending: int

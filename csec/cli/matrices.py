@@ -22,6 +22,7 @@ from csec.info import MatrixInfo
 def command(context: click.Context, as_json: bool) -> None:
     """List the stored matrices. The margin is how many workers each can lose, whichever."""
     if context.invoked_subcommand:
+        context.default_map = {context.invoked_subcommand: {"as_json": as_json}}
         return
     matrices = []
     with connect() as client:
@@ -33,7 +34,7 @@ def command(context: click.Context, as_json: bool) -> None:
     elif matrices:
         print_matrices(matrices)
     else:
-        note("no matrix is stored: `csec upload` stores one")
+        note("no matrix is stored: `csec upload`, `attach` or `kernel` makes one")
 
 
 @command.command()
@@ -82,14 +83,15 @@ def print_matrices(matrices: Sequence[MatrixInfo]) -> None:
         "transpose",
         "shards",
         "margin",
+        "source",
     )
     print_table(header, map(_row, matrices))
-    note(*(f"{info.name!r} comes from {info.source}" for info in matrices if info.source))
     note(*(f"{info.name!r}: {info.problem}" for info in matrices if info.problem))
 
 
 def _row(info: MatrixInfo) -> tuple[object, ...]:
     wanted = "" if info.spare is None else f" of {info.threshold + info.spare}"
+    coming = f" (+{info.shards_pending}, {info.placed:.0%} placed)"
     return (
         info.name,
         f"{info.rows} × {info.columns}",
@@ -98,7 +100,7 @@ def _row(info: MatrixInfo) -> tuple[object, ...]:
         info.bands,
         info.threshold,
         info.transpose,
-        f"{info.shards_ready}{wanted}"
-        + (f" (+{info.shards_pending})" if info.shards_pending else ""),
+        f"{info.shards_ready}{wanted}" + (coming if info.shards_pending else ""),
         info.margin,
+        info.source or "uploaded",
     )

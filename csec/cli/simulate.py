@@ -20,7 +20,7 @@ from rich.console import Console
 from rich.progress import track
 from rich.table import Column, Table
 
-from csec.cli.plan import parse_speeds
+from csec.cli.plan import bands_and_spare, parse_speeds
 from csec.common.text import counted
 from csec.errors import Error, InputError
 from csec.schedule import POLICIES
@@ -160,16 +160,12 @@ def _shapes(
 ) -> list[_Shape]:
     """Return every combination that has workers enough, with what was left out filled in."""
     banded = spares is not None or max(bands or [1]) > 1
-    shapes = []
-    for workers, threshold in _clusters(counts, thresholds, banded):
-        rest = workers - threshold
-        if spares is None:
-            for count in bands or [1]:
-                spare = None if count == 1 else min(threshold, rest)
-                shapes.append(_Shape(workers, threshold, count, spare))
-        for spare in (spare for spare in spares or [] if spare <= rest):
-            two_each = 1 if spare == rest else math.ceil(2 * workers / (threshold + spare))
-            shapes += [_Shape(workers, threshold, count, spare) for count in bands or [two_each]]
+    shapes = [
+        _Shape(workers, threshold, *bands_and_spare(workers, threshold, count, spare))
+        for workers, threshold in _clusters(counts, thresholds, banded)
+        for count, spare in itertools.product(bands or [None], spares or [None])
+        if threshold + (spare or 0) <= workers
+    ]
     if unmet := set(spares or []) - {shape.spare for shape in shapes}:
         raise InputError(
             f"the threshold and {min(unmet)} spare are more than the "
@@ -257,11 +253,11 @@ def _print_tables(model: Record, results: list[Record]) -> None:
 
 
 def _table(results: list[Record]) -> Table:
-    headings = ("mean", "median", "worst", "over\nideal", "work", "messages", "faults", "margin")
-    columns = (
-        Column(heading, justify="right", min_width=7 if n < 3 else 5)
-        for n, heading in enumerate(headings)
+    times = (
+        Column(heading, justify="right", min_width=7) for heading in ("mean", "median", "worst")
     )
+    headings = ("over\nideal", "work", "messages", "faults", "margin")
+    columns = (*times, *(Column(heading, justify="right", min_width=5) for heading in headings))
     first = Column("policy", no_wrap=True)
     table = Table(first, *columns, box=box.SIMPLE_HEAD, show_edge=False, padding=0)
     for result in results:
