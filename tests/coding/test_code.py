@@ -7,7 +7,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from csec.coding.checking import Projection, secret
+from csec.coding.checking import Projection, secret_count, secrets
 from csec.coding.decode import Decoder
 from csec.coding.encode import coded_length, encode_columns, encode_rows, stripes
 from csec.coding.generator import generator_row
@@ -108,18 +108,18 @@ def test_weighted_answers_add_up_to_the_transposed_product(case):
 def test_the_projection_passes_right_answers_and_fails_one_wrong_entry(case):
     rows, columns = case.dense.shape
     scaled = scale_rows(case.dense, reciprocals(case.scales)).astype(float)
-    rho = secret(rows, case.rng)
-    projection = Projection(rho, scaled.T @ rho, np.linalg.norm(scaled, axis=0))
+    rho = secrets(int(case.rng.integers(2**32)), 0, secret_count(case.dense.dtype), range(rows))
+    projection = Projection(rho, rho @ scaled, (scaled**2).sum(axis=0))
     operand = case.operand(columns)
     result = case.decode([shard @ operand for shard in case.shards()], rows)
     amplification = case.decoder.amplification
-    assert projection.discrepancy(operand, result, amplification) <= 1
+    assert projection.discrepancy(operand, result, columns, amplification) <= 1
 
     error = 1000 * TOLERANCE[result.dtype.name] * np.abs(operand).sum()
     for damage in (error, np.inf, np.nan):
         wrong = result.copy()
         wrong[case.rng.integers(rows), -1] += damage
-        assert projection.discrepancy(operand, wrong, amplification) > 1
+        assert projection.discrepancy(operand, wrong, columns, amplification) > 1
 
 
 @given(cases())
