@@ -1,12 +1,14 @@
-"""Products, jobs and uploads at once, on real processes under random faults.
+"""Products, jobs, uploads and recodings at once, on real processes under random faults.
 
     python -m benchmarks.chaos --seed 1 --products 20000 --faults 300
 
 The seed fixes the data and the order of the faults; their timing is the machine's. The run fails
-on a wrong answer, an error, a lost or repeated job, a traceback in the master's log, or a hang.
+on a wrong answer, an error, a lost or repeated job, blame on a sound worker, a traceback in the
+master's log, or a hang.
 """
 
 import itertools
+import re
 import statistics
 import threading
 import time
@@ -20,7 +22,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.faults import FAULTS, Cluster, deal
-from benchmarks.workload import THRESHOLD, Interval, Workload
+from benchmarks.workload import HOLDERS, Interval, Workload
 from csec import limits
 
 _HANG_SECONDS = 90.0
@@ -32,7 +34,9 @@ class Report:
     products: int
     jobs: int
     uploads: int
-    wrong_answers_caught: int
+    recodings: int
+    products_redone: int
+    blames: int
     seconds: float
     costs: dict[str, list[float]]
     """By kind of fault: after each, the seconds of the slowest product until the next fault."""
@@ -43,9 +47,11 @@ class Report:
 
     def __str__(self) -> str:
         lines = [
-            f"{self.products:,} products, {self.jobs} jobs and {self.uploads} uploads under "
-            f"{self.faults} faults in {self.seconds:.0f} s: no wrong answer, lost job or hang. "
-            f"Wrong answers from workers caught and put right: {self.wrong_answers_caught}.",
+            f"{self.products:,} products, {self.jobs} jobs, {self.uploads} new matrices and "
+            f"{self.recodings} recodings under {self.faults} faults in {self.seconds:.0f} s: "
+            "no wrong answer, lost job or hang.",
+            f"Products that failed their check and were put right: {self.products_redone}. "
+            f"Times that a worker with a spoilt shard was blamed: {self.blames}.",
             "",
             "| Fault | Times | Slowest product after it, median | Worst |",
             "| --- | ---: | ---: | ---: |",
@@ -90,10 +96,10 @@ class _Run:
         self._deck = deal(Random(seed))
         self._cluster = Cluster(stack, workers, Random(f"victims {seed}"))
         rng = np.random.default_rng(seed)
-        self._workload = load = Workload(self._cluster.client, rng)
+        self._workload = load = Workload(self._cluster.client, self._cluster.sources, rng)
         self._stop = threading.Event()
         stack.callback(self._stop.set)
-        streams = (load.products, load.products, load.uploads, load.jobs, load.jobs)
+        streams = (load.products, load.products, load.uploads, load.recodings, load.jobs, load.jobs)
         self._callers = [
             _Caller(stream.__name__, stream(own), self._stop)
             for stream, own in zip(streams, rng.spawn(len(streams)), strict=True)
@@ -117,7 +123,9 @@ class _Run:
             products=len(load.timings),
             jobs=len(load.job_ids),
             uploads=load.upload_count,
-            wrong_answers_caught=self._logs().count("answered wrongly"),
+            recodings=load.recoding_count,
+            products_redone=self.logs().count("failed its check"),
+            blames=len(self._blamed()),
             seconds=time.monotonic() - marks[0][1],
             costs=_costs(marks, load.timings),
         )
@@ -136,17 +144,22 @@ class _Run:
             if met:
                 return
             if time.monotonic() > deadline:
-                raise TimeoutError(f"the cluster did not recover:\n{self._logs()[-4000:]}")
+                raise TimeoutError("the cluster did not recover")
             time.sleep(pause)
 
     def _check_records(self) -> None:
         submitted, kept = self._workload.job_ids, {job.id for job in self._cluster.client.jobs()}
         if len(kept) != min(len(submitted), limits.KEPT_JOBS) or not kept <= set(submitted):
             raise RuntimeError(f"{len(submitted)} jobs were submitted, and {len(kept)} are kept")
-        if (at := (logs := self._logs()).find("Traceback")) >= 0:
+        if sound := set(self._blamed()) - self._cluster.spoilt:
+            raise RuntimeError(f"sound workers were blamed: {sorted(sound)}")
+        if (at := (logs := self.logs()).find("Traceback")) >= 0:
             raise RuntimeError(f"the master logged an error:\n{logs[max(0, at - 500) : at + 4000]}")
 
-    def _logs(self) -> str:
+    def _blamed(self) -> list[str]:
+        return re.findall(r"worker (\S+) answered wrongly", self.logs())
+
+    def logs(self) -> str:
         return "".join(master.log() for master in self._cluster.masters)
 
 
@@ -170,14 +183,19 @@ def _costs(marks: list[tuple[str, float]], timings: list[Interval]) -> dict[str,
 def run(seed: int, products: int, faults: int, workers: int = 6) -> Report:
     """Return once at least this many products and faults have passed, or raise."""
     with ExitStack() as stack, threadpool_limits(1):
-        return _Run(stack, seed, workers).endure(products, faults)
+        trial = _Run(stack, seed, workers)
+        try:
+            return trial.endure(products, faults)
+        except Exception as error:  # the logs are about to go with the cluster
+            error.add_note(f"The master's log ends:\n{trial.logs()[-6000:]}")
+            raise
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.option("--seed", default=1)
 @click.option("--products", default=20_000, type=click.IntRange(min=1), help="At least this many.")
 @click.option("--faults", default=300, type=click.IntRange(min=0))
-@click.option("--workers", default=6, type=click.IntRange(min=THRESHOLD + 1))
+@click.option("--workers", default=6, type=click.IntRange(min=HOLDERS + 1))
 def main(seed: int, products: int, faults: int, workers: int) -> None:
     print(run(seed, products, faults, workers))
 

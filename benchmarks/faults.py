@@ -38,7 +38,13 @@ class Cluster:
         self._numbers = itertools.count(1)
         self._out: set[Machine] = set()
         self.rig = stack.enter_context(Rig())
-        self.masters = [self.rig.start_master()]
+        self.sources = self.rig.directory / "sources"
+        """The folder that the master, and most workers, may attach from."""
+        self.sources.mkdir()
+        self.spoilt: set[str] = set()
+        """The names of the workers that have had a shard spoilt."""
+        self.masters: list[Process] = []
+        self._start_master()
         self._machines = [self._new_machine() for _ in range(workers)]
         self._client_link = stack.enter_context(Proxy(self.rig.address))
         self.client = stack.enter_context(csec.Client(self._client_link.address))
@@ -76,7 +82,10 @@ class Cluster:
         self._for_a_while(machine, process.pause, process.resume)
 
     def spoil_shard(self) -> None:
-        os.kill(self._victim().process.pid, signal.SIGUSR1)
+        self._spoil(signal.SIGUSR1)
+
+    def spoil_shards_mildly(self) -> None:
+        self._spoil(signal.SIGUSR2)
 
     def cut_worker(self) -> None:
         self._victim().link.cut()
@@ -90,13 +99,20 @@ class Cluster:
 
     def kill_master(self) -> None:
         self.rig.master.kill()
-        self.masters.append(self.rig.start_master())
+        self._start_master()
 
     def stop_master(self) -> None:
         self.rig.master.stop()
         if self.rig.master.exit_status:
             raise RuntimeError(f"the master did not stop cleanly:\n{self.rig.master.log()}")
-        self.masters.append(self.rig.start_master())
+        self._start_master()
+
+    def _start_master(self) -> None:
+        self.masters.append(self.rig.start_master("--allow-source", self.sources))
+
+    def _spoil(self, how: signal.Signals) -> None:
+        self.spoilt.add((machine := self._victim()).name)
+        os.kill(machine.process.pid, how)
 
     def _fit(self) -> list[Machine]:
         states = {worker.name: worker.state for worker in self._operator.workers()}
@@ -123,6 +139,8 @@ class Cluster:
         flags: tuple[object, ...] = ("--master", link.address)
         if number % 2:  # the others forget their shards when they stop
             flags += ("--data-dir", self.rig.directory / name)
+        if number % 3:  # the others are sent their shards of attached matrices
+            flags += ("--allow-source", self.sources)
         return Machine(name, link, flags, self._start(name, flags))
 
     def _start(self, name: str, flags: tuple[object, ...]) -> Process:
@@ -159,7 +177,8 @@ FAULTS = (
     Fault("Worker sent SIGTERM", Cluster.stop_worker, 2),
     Fault("Worker frozen", Cluster.freeze_worker, 6),
     Fault("Worker joins", Cluster.add_worker, 2),
-    Fault("Worker's shard spoilt", Cluster.spoil_shard, 4),
+    Fault("Worker's shard spoilt", Cluster.spoil_shard, 2),
+    Fault("Worker's shards spoilt mildly", Cluster.spoil_shards_mildly, 2),
     Fault("Worker's link cut", Cluster.cut_worker, 6),
     Fault("Worker's link silent", Cluster.silence_worker, 6),
     Fault("Client's link cut", Cluster.cut_client, 6),

@@ -1,23 +1,47 @@
 """What clients do during a chaos run. Every outcome is compared with NumPy's."""
 
 import itertools
+import re
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, Literal, NamedTuple
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
 import csec
-from csec.common.arrays import Array, Block, is_dense
+from csec.common.arrays import Array, Block
 from csec.schedule import POLICIES
 
-THRESHOLD = 3
-"""The highest that any matrix has."""
+T = TypeVar("T")
+
+HOLDERS = 3
+"""The most workers that any coding asks for."""
 
 _JOB_SIDE = 200
-# Of the sum of its terms' sizes, how far an entry may be off, by bits of precision.
-_ALLOWED = {64: 1e-11, 32: 1e-3}
+_JOB_KINDS = 5
+_LONG = 50_000
+_DAMPING = 0.85
+_PRODUCTS_A_TURN = 30
+# By bits of precision, how far an entry may be off, over the usual size of a result in its row.
+# The sum of its terms' sizes would be no measure: for a long sum, that dwarfs the result.
+_ALLOWED = {64: 1e-10, 32: 2e-3}
+_DENSE_CODINGS: tuple[dict[str, Any], ...] = (
+    {"threshold": 2, "bands": 3, "spare": 1, "transpose": "copy"},
+    {"threshold": 1, "transpose": "shared"},
+    {"threshold": 2, "bands": 5, "spare": 0, "transpose": "shared"},
+    {"threshold": 3, "transpose": "copy"},
+)
+# PageRank reads a graph's pattern from its own shards at threshold 1, and otherwise stores a copy.
+_GRAPH_CODINGS: tuple[dict[str, Any], ...] = (
+    {"threshold": 1, "bands": 4, "spare": 1},
+    {"threshold": 2},
+    {"threshold": 1, "bands": 1, "spare": 2},
+)
+_TOO_FEW_WORKERS = re.compile("no worker is ready|connected and able to work")
 
 
 class WrongAnswerError(Exception):
@@ -35,37 +59,47 @@ class Interval(NamedTuple):
 
 
 class Workload:
-    """`products`, `jobs` and `uploads` each do one piece of work whenever they are advanced."""
+    """Each public method is a stream, which does one piece of work whenever it is advanced."""
 
-    def __init__(self, client: csec.Client, rng: np.random.Generator) -> None:
-        self._client = client
+    def __init__(self, client: csec.Client, sources: Path, rng: np.random.Generator) -> None:
+        """`sources` is a folder that the master may attach from."""
+        self._client, self._sources = client, sources
         self.timings: list[Interval] = []
         """Of each direct product."""
         self.job_ids: list[str] = []
-        self.upload_count = 0
+        self.upload_count = self.recoding_count = 0
 
+        normal, upload = rng.standard_normal, self._upload
         row_sizes = 10.0 ** rng.uniform(-6, 6, (900, 1))
-        self._pairs = [
-            self._store(rng.standard_normal((900, 400)) * row_sizes, THRESHOLD, "copy"),
-            self._store(rng.standard_normal((4000, 100)), THRESHOLD, "shared"),
-            self._store(rng.standard_normal((500, 300), np.float32), 2, "shared"),
-            self._store(sparse.random_array((2000, 2000), density=0.005, rng=rng), 1, "shared"),
-        ]
         # Positive definite, with a gap that takes power iteration a few hundred steps.
         spectrum = np.append(np.linspace(0.01, 0.93, _JOB_SIDE - 1), 1)
-        basis = np.linalg.qr(rng.standard_normal((_JOB_SIDE, _JOB_SIDE)))[0]
-        self._square = self._store(basis * spectrum @ basis.T, THRESHOLD, "shared")
+        basis = np.linalg.qr(normal((_JOB_SIDE, _JOB_SIDE)))[0]
+        links = sparse.random_array((500, 500), density=0.01, rng=rng) + sparse.eye_array(500)
+        scattered = sparse.random_array((2000, 2000), density=0.005, rng=rng, format="csr")
+
+        self._square = upload("square", basis * spectrum @ basis.T, threshold=3)
+        self._graph = upload("graph", links.tocsr(), threshold=1)
+        self._table = self._attach("table", normal((4000, 100)), threshold=3)
+        self._pairs = [
+            upload("uneven", normal((900, 400)) * row_sizes, threshold=3, transpose="copy"),
+            upload("tall", normal((_LONG, 8), np.float32), threshold=2, transpose="shared"),
+            upload("wide", normal((8, _LONG), np.float32), threshold=2, transpose="shared"),
+            upload("banded", normal((500, 300), np.float32), **_DENSE_CODINGS[0]),
+            upload("sparse", scattered, bands=4, spare=1),
+            self._kernel("kernel", rng.random((300, 3)), threshold=2, bands=3, spare=1),
+            self._table,
+        ]
         self._largest = np.linalg.eigvalsh(self._square.local)[:-4:-1]
+        self._ranks = _pagerank(links.toarray() != 0)
 
     def products(self, rng: np.random.Generator) -> Iterator[None]:
         while True:
-            stored, local = self._pairs[rng.integers(len(self._pairs))]
-            self._multiply(_any_schedule(stored, rng), local, rng)
+            self._multiply(self._pairs[rng.integers(len(self._pairs))], rng)
             yield
 
     def jobs(self, rng: np.random.Generator) -> Iterator[None]:
-        for turn in itertools.count(rng.integers(4)):
-            spec, field, expected = self._job(turn % 4, rng)
+        for turn in itertools.count(rng.integers(_JOB_KINDS)):
+            spec, field, expected = self._job(turn % _JOB_KINDS, rng)
             job = self._client.submit(spec)
             self.job_ids.append(job.id)
             result = job.result()
@@ -76,30 +110,60 @@ class Workload:
 
     def uploads(self, rng: np.random.Generator) -> Iterator[None]:
         """Reuse one name, so that a worker which missed a deletion has a stale shard."""
-        while True:
-            local = rng.standard_normal((300, 200))
-            stored = self._client.upload(local, name="passing", threshold=1, progress=False)
-            for _ in range(50):
-                self._multiply(_any_schedule(stored, rng), local, rng)
-                yield
-            _once_free(lambda: self._client.delete("passing"))
+        ways = (self._upload, self._attach, self._kernel)
+        for store, coding in zip(itertools.cycle(ways), itertools.cycle(_DENSE_CODINGS)):
+            pair = _patiently(partial(store, "passing", rng.random((300, 20)), **coding))
             self.upload_count += 1
+            yield from self._take_a_turn(pair, rng)
+            _patiently(partial(self._client.delete, "passing"))
 
-    def _store(self, local: Block, threshold: int, transpose: Literal["copy", "shared"]) -> Pair:
-        stored = self._client.upload(
-            local, threshold=threshold, transpose=transpose, progress=False
-        )
-        return Pair(stored, local if is_dense(local) else local.tocsr())
+    def recodings(self, rng: np.random.Generator) -> Iterator[None]:
+        """Recode the matrices that jobs use."""
+        for dense, graph in zip(itertools.cycle(_DENSE_CODINGS), itertools.cycle(_GRAPH_CODINGS)):
+            for pair, coding in ((self._square, dense), (self._graph, graph), (self._table, dense)):
+                _patiently(partial(pair.stored.recode, **coding, progress=False))
+                info = pair.stored.info()
+                if any(getattr(info, name) != value for name, value in coding.items()):
+                    raise WrongAnswerError(f"a recoding to {coding} returned, and left {info}")
+                self.recoding_count += 1
+                yield from self._take_a_turn(pair, rng)
 
-    def _multiply(self, stored: csec.Matrix, local: Block, rng: np.random.Generator) -> None:
-        operator, local = (stored.T, local.T) if rng.random() < 0.5 else (stored, local)
+    # Storing
+
+    def _upload(self, name: str, local: Block, **coding: Any) -> Pair:
+        return Pair(self._client.upload(local, name=name, progress=False, **coding), local)
+
+    def _attach(self, name: str, local: Array, **coding: Any) -> Pair:
+        (folder := self._sources / name).mkdir(exist_ok=True)
+        for number, part in enumerate(np.array_split(local, 3)):
+            np.save(folder / f"part-{number}.npy", part)
+        return Pair(self._client.attach(folder, name=name, progress=False, **coding), local)
+
+    def _kernel(self, name: str, points: Array, **coding: Any) -> Pair:
+        coding.pop("transpose", None)  # which a kernel does not take
+        stored = self._client.kernel(points, name=name, progress=False, **coding)
+        return Pair(stored, np.exp(-cdist(points, points, "sqeuclidean") / 2))
+
+    # Using
+
+    def _take_a_turn(self, pair: Pair, rng: np.random.Generator) -> Iterator[None]:
+        for _ in range(_PRODUCTS_A_TURN):
+            self._multiply(pair, rng)
+            yield
+
+    def _multiply(self, pair: Pair, rng: np.random.Generator) -> None:
+        stored = _any_schedule(pair.stored, rng)
+        operator, local = (stored.T, pair.local.T) if rng.random() < 0.5 else (stored, pair.local)
         operand = rng.standard_normal((local.shape[1], rng.choice([1, 1, 1, 4])), local.dtype)
         start = time.monotonic()
         product = operator @ operand
         self.timings.append(Interval(start, time.monotonic()))
-        allowed = _ALLOWED[np.finfo(local.dtype).bits] * (abs(local) @ abs(operand))
-        if not (abs(product - local @ operand) <= allowed).all():
-            raise WrongAnswerError(f"a product with {operator!r} is wrong, under {stored.schedule}")
+        usual = np.sqrt((local * local).sum(axis=1))[:, None]
+        error = abs(product - local @ operand.astype(np.float64))
+        if not (error <= _ALLOWED[np.finfo(local.dtype).bits] * usual).all():
+            raise WrongAnswerError(
+                f"a product with {operator!r} is off by {error.max():.1e}, under {stored.schedule}"
+            )
 
     def _job(self, kind: int, rng: np.random.Generator) -> tuple[Any, str, Array]:
         """Return a spec, a field of its result, and what that should be."""
@@ -111,10 +175,20 @@ class Workload:
         if kind == 2:
             b = rng.standard_normal(_JOB_SIDE)
             return csec.Solve(square, b), "solution", np.linalg.solve(self._square.local, b)
-        stored, local = self._pairs[1]
+        if kind == 3:
+            graph = _any_schedule(self._graph.stored, rng)
+            return csec.PageRank(graph, damping=_DAMPING), "values", self._ranks
+        stored, local = self._table
         y = rng.standard_normal(len(local))
         spec = csec.LinearRegression(_any_schedule(stored, rng), y, intercept=False)
         return spec, "coefficients", np.linalg.lstsq(local, y)[0]
+
+
+def _pagerank(links: Array) -> Array:
+    """Solve for the scores of a graph in which every node has a link out."""
+    count, walk = len(links), links / links.sum(axis=1, keepdims=True)
+    jumps = np.full(count, (1 - _DAMPING) / count)
+    return np.linalg.solve(np.eye(count) - _DAMPING * walk.T, jumps)
 
 
 def _any_schedule(stored: csec.Matrix, rng: np.random.Generator) -> csec.Matrix:
@@ -122,10 +196,16 @@ def _any_schedule(stored: csec.Matrix, rng: np.random.Generator) -> csec.Matrix:
     return stored.with_schedule(policy=policy, stragglers=int(rng.integers(3)))
 
 
-def _once_free(delete: Callable[[], None]) -> None:
-    """After a cut, the master may still be at work on a product whose repeat has been answered."""
+def _patiently(call: Callable[[], T]) -> T:
+    """Repeat a call that is refused for either of two reasons, which are right and which pass.
+
+    A coding is judged by the workers that there are, and a fault may just have taken them all.
+    After a cut, the master may still be at work on a product whose repeat has been answered.
+    """
     while True:
         try:
-            return delete()
-        except csec.ConflictError:
-            time.sleep(0.05)
+            return call()
+        except csec.Error as error:
+            if not (_TOO_FEW_WORKERS.search(str(error)) or "is in use" in str(error)):
+                raise
+        time.sleep(0.05)

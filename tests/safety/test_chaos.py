@@ -10,3 +10,5 @@ def test_every_kind_of_fault_leaves_every_answer_right():
     assert all(report.costs.values())
     assert report.products >= 600
     assert report.jobs >= 2
+    assert report.uploads
+    assert report.recodings
