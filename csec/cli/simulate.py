@@ -160,10 +160,11 @@ def _shapes(
 ) -> list[_Shape]:
     """Return every combination that has workers enough, with what was left out filled in."""
     banded = spares is not None or max(bands or [1]) > 1
+    unsaid: list[int | None] = [None]
     shapes = [
         _Shape(workers, threshold, *bands_and_spare(workers, threshold, count, spare))
         for workers, threshold in _clusters(counts, thresholds, banded)
-        for count, spare in itertools.product(bands or [None], spares or [None])
+        for count, spare in itertools.product(bands or unsaid, spares or unsaid)
         if threshold + (spare or 0) <= workers
     ]
     if unmet := set(spares or []) - {shape.spare for shape in shapes}:

@@ -29,7 +29,26 @@ groups:
           severity: warning
         annotations:
           summary: No worker can be spared
-          description: Losing one stops work on some matrix. Add workers, or lower its threshold.
+          description: Losing one stops work on some matrix. Add workers, or recode it with spares.
+
+      # A vacancy is normally filled within seconds, on a survivor if no replacement comes.
+      - alert: CsecBandsLackHolders
+        expr: csec_bands{state="thin"} > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Bands have fewer holders than they were coded for
+          description: "{{ $value }} thin. `csec matrices` says what room they need."
+
+      - alert: CsecMatricesWaiting
+        expr: csec_arrivals{state="waiting"} > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: New matrices are waiting for workers, or for room on them
+          description: Add workers, up to `csec_workers_wanted`, or delete other matrices.
 
       - alert: CsecJobsWaiting
         expr: csec_jobs{state="waiting"} > 0
@@ -72,6 +91,16 @@ groups:
         annotations:
           summary: The files of a stored matrix cannot be read
           description: Restore or delete the matrix that `csec matrices` shows as damaged.
+
+      # Reading a band that is still sound clears the gauge, until the bad one is tried again.
+      - alert: CsecSourceFailing
+        expr: max_over_time(csec_matrices_source_failing[5m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: The source of a matrix has changed or gone
+          description: >-
+            Work goes on, but a lost shard cannot be made again. `csec matrices` names the file.
 
       # The second clause leaves out a cluster that is all but idle.
       - alert: CsecMuchWastedWork

@@ -76,6 +76,36 @@ tests:
           - { labels: '{alertname="CsecSilentWorkers"}', value: 1 }
           - { labels: '{alertname="CsecJobsWaiting"}', value: 1 }
 
+  - name: thin bands and waiting matrices fire only if they last, and other states never
+    interval: 1m
+    input_series:
+      - *up
+      - { series: 'csec_bands{state="thin"}', values: 3x5 0 2x23 }
+      - { series: 'csec_bands{state="full"}', values: 9x30 }
+      - { series: 'csec_arrivals{state="waiting"}', values: 1 1 0x14 1x13 }
+      - { series: 'csec_arrivals{state="storing"}', values: 1x30 }
+    promql_expr_test:
+      - { eval_time: 5m, expr: *firing }
+      - { eval_time: 21m, expr: *firing }
+      - eval_time: 22m
+        expr: *firing
+        exp_samples:
+          - { labels: '{alertname="CsecBandsLackHolders"}', value: 1 }
+          - { labels: '{alertname="CsecMatricesWaiting"}', value: 1 }
+
+  - name: a failing source fires at once, holds while the gauge wavers, and clears
+    interval: 1m
+    input_series:
+      - *up
+      - { series: csec_matrices_source_failing, values: 0 1 0 0 1 0x10 }
+    promql_expr_test:
+      - { eval_time: 0m, expr: *firing }
+      - eval_time: 1m
+        expr: *firing
+        exp_samples: &failing [{ labels: '{alertname="CsecSourceFailing"}', value: 1 }]
+      - { eval_time: 3m, expr: *firing, exp_samples: *failing }
+      - { eval_time: 10m, expr: *firing }
+
   - name: one failed check fires, and clears
     interval: 1m
     input_series:

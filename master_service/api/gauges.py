@@ -8,7 +8,12 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from csec.info import JobState, WorkerState
+from master_service.api import demand
+from master_service.cluster.reports import BandState, SourceKind, source_kind
 from master_service.master import Master
+from master_service.storage.matrix import CodedMatrix
+
+_MARGINS = ("negative", "0", "1", "2", "3+")
 
 
 def margins(master: Master) -> dict[str, int]:
@@ -25,14 +30,32 @@ def workers_spare(master: Master, margin: dict[str, int]) -> int:
     return min(margin.values(), default=sum(link.available for link in master.roster))
 
 
-def workers_wanted(threshold: int, busy: bool) -> int:
-    """Return the demand for workers, given the highest threshold of a stored matrix.
+def workers_wanted(master: Master) -> int:
+    """Count every coding that takes room, and every matrix that is waiting for some."""
+    needs = [
+        demand.Need(coded.threshold, coded.coding.spare, len(coded.bands), coded.shard_bytes)
+        for coded in master.cluster.holdings.codings.values()
+        if not coded.matrix.damage
+    ]
+    needs += [demand.Need.of_waiting(*unmet) for unmet in master.intake.unmet()]
+    busy = master.multiplier.working or any(not job.ended for job in master.jobs)
+    return demand.workers_wanted(needs, [link.memory_bytes for link in master.roster], busy)
 
-    It ignores how many are connected, so that an autoscaler does not chase its own effect. Nor
-    does it climb through uploads: with 2L workers, the default threshold is L again.
-    """
-    idle = threshold + 1
-    return max(2 * threshold, idle + 1) if busy else idle
+
+def recodings(master: Master) -> list[CodedMatrix]:
+    """Return the codings that are being placed beside those in use."""
+    codings, stored = master.cluster.holdings.codings.values(), master.library.by_id
+    return [c for c in codings if c.matrix.id in stored and c is not c.matrix.coded]
+
+
+def room(master: Master) -> dict[str, int]:
+    """Return the connected workers' memory for shards, in bytes, by what it is used for."""
+    links = list(master.roster)
+    return {
+        "held": sum(link.ready_bytes for link in links),
+        "coming": sum(link.reserved_bytes - link.ready_bytes for link in links),
+        "free": sum(link.free_bytes for link in links),
+    }
 
 
 class Gauges(Collector):
@@ -45,13 +68,14 @@ class Gauges(Collector):
         yield from self._workers()
         yield from self._capacity()
         yield from self._matrices()
+        yield from self._intake()
         states = (job.state for job in self._master.jobs)
-        yield _by_state("csec_jobs", "Jobs that are open or kept", get_args(JobState), states)
+        yield _tally("csec_jobs", "Jobs that are open or kept", get_args(JobState), states)
 
     def _workers(self) -> Iterator[Metric]:
         links = list(self._master.roster)
         states = (link.state for link in links)
-        yield _by_state("csec_workers", "Connected workers", get_args(WorkerState), states)
+        yield _tally("csec_workers", "Connected workers", get_args(WorkerState), states)
         speeds = GaugeMetricFamily(
             "csec_worker_speed_bytes_per_second",
             "Smoothed speed: bytes of a dense shard multiplied by one vector",
@@ -69,13 +93,22 @@ class Gauges(Collector):
             "Workers that can be lost before work on some matrix stops; negative once it has",
             workers_spare(master, margin),
         )
-        threshold = max((master.library.by_id[id_].coded.threshold for id_ in margin), default=1)
-        busy = master.multiplier.working or any(not job.ended for job in master.jobs)
         yield GaugeMetricFamily(
-            "csec_workers_wanted",
-            "Workers to run, for autoscaling",
-            workers_wanted(threshold, busy),
+            "csec_workers_wanted", "Workers to run, for autoscaling", workers_wanted(master)
         )
+        yield _tally(
+            "csec_matrices_by_margin",
+            "Stored matrices, by the workers that each can lose",
+            _MARGINS,
+            (_MARGINS[min(max(value, -1), 3) + 1] for value in margin.values()),
+            label="margin",
+        )
+        codings = (master.library.by_id[id_].coded for id_ in margin)
+        bands = (band for coded in codings for band in master.cluster.reporter.bands(coded))
+        states = (band.state for band in bands)
+        yield _tally("csec_bands", "Bands of stored matrices", get_args(BandState), states)
+        uses = room(master)
+        yield _tally("csec_room_bytes", "Connected workers' memory for shards", uses, uses)
 
     def _matrices(self) -> Iterator[Metric]:
         matrices = self._master.library.all()
@@ -87,17 +120,41 @@ class Gauges(Collector):
                 sum(bool(matrix.damage) for matrix in matrices),
             ),
             (
+                "csec_matrices_source_failing",
+                "Stored matrices whose source had changed or gone when it was last read",
+                sum(bool(matrix.source_problem) for matrix in matrices),
+            ),
+            (
                 "csec_stored_bytes",
-                "Size of the stored matrices",
+                "Size of the stored matrices, wherever their entries are",
                 sum(matrix.dimensions.nbytes for matrix in matrices),
             ),
         ):
             yield GaugeMetricFamily(name, meaning, value)
+        yield _tally(
+            "csec_matrices_by_source",
+            "Stored matrices, by where their rows come from",
+            get_args(SourceKind),
+            map(source_kind, matrices),
+            label="source",
+        )
+
+    def _intake(self) -> Iterator[Metric]:
+        master = self._master
+        stored = {matrix.name for matrix in master.library.all()}
+        counts = {
+            "waiting": len(master.intake.unmet()),
+            "storing": sum(arrival.name not in stored for arrival in master.intake.arrivals),
+            "recoding": len(recodings(master)),
+        }
+        yield _tally("csec_arrivals", "Matrices and codings on their way", counts, counts)
 
 
-def _by_state(name: str, meaning: str, known: Iterable[str], states: Iterable[str]) -> Metric:
-    """Give every state a series, so that a rule sees 0 and not an absence."""
-    counts, family = Counter(states), GaugeMetricFamily(name, meaning, labels=["state"])
-    for state in known:
-        family.add_metric([state], counts[state])
+def _tally(
+    name: str, meaning: str, known: Iterable[str], found: Iterable[str], label: str = "state"
+) -> Metric:
+    """Count values, or take a mapping's counts. Each known one has a series, even if that is 0."""
+    counts, family = Counter(found), GaugeMetricFamily(name, meaning, labels=[label])
+    for value in known:
+        family.add_metric([value], counts[value])
     return family

@@ -1,6 +1,7 @@
 """Saying how a matrix stands, and what its products are waiting for."""
 
 from collections import Counter
+from typing import Literal, NamedTuple, TypeAlias
 
 from csec import limits
 from csec.common.text import counted, format_size
@@ -8,6 +9,29 @@ from csec.info import MatrixInfo
 from master_service.cluster.holdings import Holdings
 from master_service.cluster.roster import Roster
 from master_service.storage.matrix import CodedMatrix, StoredMatrix
+
+SourceKind: TypeAlias = Literal["uploaded", "attached", "kernel"]
+BandState: TypeAlias = Literal["full", "thin", "short"]
+
+
+class BandStanding(NamedTuple):
+    """A band's holders that can be given work, beside those that it needs and is meant to have."""
+
+    working: int
+    needed: int
+    wanted: int
+
+    @property
+    def state(self) -> BandState:
+        if self.working < self.needed:
+            return "short"
+        return "thin" if self.working < self.wanted else "full"
+
+
+def source_kind(matrix: StoredMatrix) -> SourceKind:
+    if matrix.recipe is None:
+        return "uploaded"
+    return "kernel" if "points" in matrix.recipe.arrays else "attached"
 
 
 class Reporter:
@@ -35,6 +59,13 @@ class Reporter:
             source=matrix.origin,
             placed=self.placed(coded),
         )
+
+    def bands(self, coded: CodedMatrix) -> list[BandStanding]:
+        """Without a number of spares, a band is meant for every available worker that has room."""
+        holdings = self._holdings
+        wanted = coded.coding.holders or sum(k.available for k in holdings.holders(coded.bands[0]))
+        wanted = max(wanted, coded.threshold)
+        return [BandStanding(holdings.working(b), coded.threshold, wanted) for b in coded.bands]
 
     def pending(self, coded: CodedMatrix) -> int:
         """Return how many shards are on their way to workers that are making progress."""

@@ -52,23 +52,31 @@ def snapshot(workers, steps=10):
         WorkerInfo(name, states[name], speed * 1e9, 1, 2**30, 2**33, 4, 0)
         for name, speed in speeds.items()
     ]
-    threshold = (workers + 1) // 2
-    matrix = MatrixInfo(
-        "1", "genome", 10**6, 40_000, "float32", False, threshold, "copy", 2**37, workers, 0, ""
-    )
+    stored = matrix((workers + 1) // 2, workers, [workers])
     return {
         "time": time.time(),
         "workers": {
             "count": workers,
             "states": {"ready": workers - 1, "straggling": 1},
             "speed": sum(worker.speed for worker in shown),
+            "room": {"held": workers * 2**30, "coming": 0, "free": workers * 7 * 2**30},
             "shown": [vars(worker) for worker in shown],
         },
-        "matrices": {"count": 1, "spare": matrix.margin, "shown": [vars(matrix)]},
+        "matrices": {"count": 1, "spare": workers // 2, "shown": [stored]},
+        "arrivals": {"count": 0, "shown": []},
         "jobs": {"count": 1, "states": {"running": 1}, "shown": [job([0.8**i for i in range(60)])]},
         "recent": describe_steps(traces),
         "eventful": describe_steps([made for made in traces if made.marks]),
     }
+
+
+def matrix(threshold, wanted, working):
+    """`working` counts each band's holders."""
+    shape, fewest = (10**6, 40_000, "float32", False), min(working)
+    info = MatrixInfo("1", "genome", *shape, threshold, "copy", 0, fewest, 0, "", len(working))
+    flags = dict.fromkeys(("damaged", "source_failing", "recoding"), False)
+    drawn = {"kind": "uploaded", "matrix_bytes": 2**37, "wanted": wanted, "working": working}
+    return vars(info) | flags | drawn
 
 
 def job(residuals):

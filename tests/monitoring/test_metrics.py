@@ -14,7 +14,6 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import csec
 from benchmarks.rig import steady_port
-from master_service.api.gauges import workers_wanted
 from tests.monitoring.tools import MONITORING, promtool, require
 from tests.support import eventually, fetch, metric
 
@@ -78,12 +77,6 @@ def test_what_needs_no_token_names_no_matrix_or_job(watched, path):
     snapshot = json.loads(fetch(watched.http, f"/snapshot.json?token={watched.token}"))
     [matrix] = snapshot["matrices"]["shown"]
     assert not any(name in text for name in ("private", matrix["id"], watched.job.id))
-
-
-def test_demand_does_not_climb_through_the_default_threshold():
-    for threshold in range(2, 100):
-        assert threshold < workers_wanted(threshold, False) < workers_wanted(threshold, True)
-        assert (workers_wanted(threshold, True) + 1) // 2 == threshold
 
 
 def test_a_worker_without_a_master_is_alive_but_not_ready(rig):

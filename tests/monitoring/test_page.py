@@ -1,12 +1,28 @@
 """The dashboard in headless Chromium."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 import csec
 from tests.monitoring import mock
 from tests.monitoring.tools import Browser
-from tests.support import eventually
+from tests.support import eventually, metric
+
+
+class HeldBack:
+    """An array that gives no more than a row until `go` is set."""
+
+    def __init__(self, array):
+        self.shape, self.dtype, self.go = array.shape, array.dtype, threading.Event()
+        self._array = array
+
+    def __getitem__(self, rows):
+        if len(block := self._array[rows]) > 1:
+            self.go.wait()
+        return block
 
 
 @pytest.fixture(scope="module")
@@ -90,6 +106,69 @@ def test_it_fits_a_desk_and_a_phone(page, workers):
             page.resize(width, 800)
             eventually(lambda n=named_charts: len(page.texts("svg:has(.lane-name)")) == n)
             assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_each_band_shows_the_holders_that_it_has_and_lacks(page):
+    data = mock.snapshot(3)
+    data["matrices"]["shown"] = [mock.matrix(2, 4, [4, 3, 1]), mock.matrix(8, 16, [16] * 64)]
+    with mock.serving(data) as address:
+        page.open(address, width=360)
+        assert page.wait_for("#matrices .badge") == ["1 short", "8 spare"]
+        pips = "[...document.querySelector('.bands').children].map(band => [...band.children])"
+        assert page.evaluate(f"{pips}.map(band => band.map(pip => pip.className).join(' '))") == [
+            "needed needed spare spare",
+            "needed needed spare vacant",
+            "needed missing vacant vacant",
+        ]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_matrix_is_shown_waiting_arriving_recoded_and_without_its_source(page, rig):
+    def shown(selector, *words):
+        eventually(lambda: all(word in " ".join(page.texts(selector)) for word in words))
+
+    def count(name, **labels):
+        return metric(rig.http, name, **labels)
+
+    rig.start_master("--allow-source", rig.directory)
+    workers = rig.add_workers(3, "--allow-source", rig.directory, "--memory", "8MB")
+    client, path = rig.client(), rig.directory / "<b id=markup>.npy"
+    page.open(f"http://{rig.http}/")
+
+    # Twice its 32 MB, and a tenth more, is nine of these workers.
+    with pytest.raises(csec.LimitError):
+        client.upload(np.zeros((4000, 1000)))
+    shown("#arrivals", "waiting", "4,000 × 1,000")
+    assert (count("csec_workers_wanted"), count("csec_arrivals", state="waiting")) == (9, 1)
+
+    rows = HeldBack(np.ones((20, 10)))
+    with ThreadPoolExecutor() as pool:
+        upload = pool.submit(client.upload, rows, name="slow", threshold=2)
+        try:
+            shown("#arrivals .busy", "slow", "uploading", "20 × 10", "threshold 2")
+            assert count("csec_arrivals", state="storing") == 1
+        finally:
+            rows.go.set()
+        client.delete(upload.result())
+
+    np.save(path, np.ones((600, 100)))
+    attached = client.attach(path, name="attached", threshold=1, bands=3, spare=1)
+    shown("#matrices li", f"attached from {path}", "3 bands", "1 spare")
+    assert count("csec_matrices_by_source", source="attached") == 1
+    assert count("csec_matrices_by_margin", margin="1") == 1
+    assert count("csec_bands", state="full") == count("csec_bands") == 3
+
+    attached.recode(threshold=2, bands=2, spare=1)
+    shown("#matrices li", "2 bands: each needs 2 workers, the weakest has 3")
+    workers[0].kill()
+    shown("#matrices .badge", "no spare")
+    assert count("csec_bands", state="thin") == len(page.texts(".band .vacant")) == 2
+
+    path.unlink()
+    rig.add_workers(1, "--allow-source", rig.directory)
+    shown("#matrices .bad .problem", path.name)
+    assert count("csec_matrices_source_failing") == 1
+    assert page.evaluate("document.getElementById('markup') === null")
 
 
 def test_the_last_trouble_stays_while_calm_steps_stream_by(page):

@@ -6,9 +6,11 @@ import math
 
 from csec import limits
 from csec.info import Progress
+from master_service.api.dashboard.matrices import MOST_BANDS, weakest
 from master_service.api.dashboard.snapshot import MOST_WORKERS, curve, snapshot
 from master_service.api.dashboard.steps import MOST_SPANS, describe_steps
 from master_service.cluster.link import Link
+from master_service.cluster.reports import BandStanding
 from master_service.master import Master
 from tests.monitoring import mock
 
@@ -23,6 +25,11 @@ def test_a_curve_is_thinned_and_holds_only_json_numbers():
     assert len(points) <= 101
     assert (points[0], points[-1]) == ((0, None), (400, None))
     assert curve(()) == []
+
+
+def test_among_thousands_of_bands_the_one_that_is_short_is_drawn():
+    bands = [BandStanding(4, 2, 4)] * (limits.BANDS - 2) + [BandStanding(1, 2, 4)]
+    assert weakest(bands) == [4] * (MOST_BANDS - 1) + [1]
 
 
 def test_older_steps_are_dropped_whole():

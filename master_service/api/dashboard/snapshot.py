@@ -3,20 +3,19 @@
 It is taken on the event loop, so every list is cut short, keeping what most needs attention.
 """
 
-import heapq
 import math
 import time
 from collections import Counter
 from typing import Any
 
 from csec.info import Progress
+from master_service.api.dashboard.matrices import describe_arrivals, describe_matrices
 from master_service.api.dashboard.steps import describe_steps
-from master_service.api.gauges import margins, workers_spare
+from master_service.api.gauges import room
 from master_service.jobs.job import Job
 from master_service.master import Master
 
 MOST_WORKERS = 256
-MOST_MATRICES = 12
 MOST_JOBS = 12
 _CURVE_POINTS = 100
 _REASON_LENGTH = 500
@@ -27,7 +26,8 @@ def snapshot(master: Master) -> dict[str, Any]:
     return {
         "time": time.time(),
         "workers": _workers(master),
-        "matrices": _matrices(master),
+        "matrices": describe_matrices(master),
+        "arrivals": describe_arrivals(master),
         "jobs": _jobs(master),
         "recent": describe_steps(timeline.recent),
         "eventful": describe_steps(timeline.eventful),
@@ -41,17 +41,8 @@ def _workers(master: Master) -> dict[str, Any]:
         "count": len(links),
         "states": Counter(link.state for link in links),
         "speed": sum(link.speed.value for link in links if link.available),
+        "room": room(master),
         "shown": [vars(link.info()) for link in shown],
-    }
-
-
-def _matrices(master: Master) -> dict[str, Any]:
-    matrices, margin = master.library.all(), margins(master)
-    shown = heapq.nsmallest(MOST_MATRICES, matrices, key=lambda m: margin.get(m.id, -math.inf))
-    return {
-        "count": len(matrices),
-        "spare": workers_spare(master, margin),
-        "shown": [vars(master.cluster.reporter.info(matrix)) for matrix in shown],
     }
 
 

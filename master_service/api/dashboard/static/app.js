@@ -2,7 +2,8 @@
 
 import { byId } from "./dom.js";
 import { showJobs } from "./jobs.js";
-import { showMatrices, showSummary, showWorkers } from "./panels.js";
+import { showArrivals, showMatrices } from "./matrices.js";
+import { showSummary, showWorkers } from "./panels.js";
 import { Timeline } from "./timeline.js";
 
 const POLL_MS = 1000;
@@ -56,6 +57,7 @@ async function ask() {
 function show(snapshot) {
   heardAt = new Date();
   showSummary(byId("summary"), snapshot);
+  showArrivals(byId("arrivals"), snapshot.arrivals);
   showWorkers(byId("workers"), snapshot.workers);
   showMatrices(byId("matrices"), snapshot.matrices);
   showJobs(byId("jobs"), snapshot.jobs);

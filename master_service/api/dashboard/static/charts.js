@@ -71,7 +71,7 @@ export function timeChart(frame, step) {
   );
 }
 
-/** Which rows of its shard each worker computed. */
+/** Which coded rows each worker computed, numbered through all the bands. */
 export function rowsChart(frame, step) {
   const lanes = new Lanes(frame);
   const x = lanes.scale(step.rows);

@@ -1,10 +1,9 @@
-// The summary, the workers and the matrices.
+// The summary and the workers, and what all the cards share.
 
 import { html, update } from "./dom.js";
 import { ago, byName, counted, microseconds, size, speed, whole } from "./format.js";
 
 const ROOMY_WORKERS = 16;
-const MOST_PIPS = 32;
 
 const TONES = {
   ready: "good",
@@ -20,7 +19,7 @@ const TONES = {
 export const toneOf = (state) => TONES[state] ?? "idle";
 export const badge = (state) => html(`span.badge.${toneOf(state)}`, state);
 
-const marginTone = (margin) => (margin > 0 ? "good" : margin === 0 ? "warn" : "bad");
+export const marginTone = (margin) => (margin > 0 ? "good" : margin === 0 ? "warn" : "bad");
 
 /** A card's heading, and its list or what to do about there being none. */
 export function card(title, { count, shown }, list, advice) {
@@ -88,7 +87,8 @@ export function showWorkers(parent, workers) {
   const crowded = shown.length > ROOMY_WORKERS;
   parent.classList.toggle("crowded", crowded);
   update(parent, workers, () => {
-    const list = html("ul", shown.map((worker) => workerTile(worker, fastest)));
+    const tiles = shown.map((worker) => workerTile(worker, fastest));
+    const list = [html("ul", tiles), roomBar(workers.room)];
     return card("Workers", workers, list, ["None yet. Start one with ", code("csec-worker"), "."]);
   });
 }
@@ -107,42 +107,17 @@ function workerTile(worker, fastest) {
   );
 }
 
-export function showMatrices(parent, matrices) {
-  update(parent, matrices, () => {
-    const list = html("ul", matrices.shown.map(matrixRow));
-    return card("Matrices", matrices, list, ["None yet. Store one with ", code("csec upload"), "."]);
-  });
-}
-
-function matrixRow(matrix) {
-  const { threshold, shards_ready: ready, shards_pending: pending } = matrix;
-  const margin = ready - threshold;
-  const verdict = margin > 0 ? `${margin} spare` : margin ? `${-margin} short` : "no spare";
-  const shape = `${whole(matrix.rows)} × ${whole(matrix.columns)}`;
-  const type = `${matrix.sparse ? "sparse " : ""}${matrix.dtype}`;
-  const fetching = pending ? `, ${pending} fetching` : "";
+/** The memory of all the workers together. */
+function roomBar({ held, coming, free }) {
+  const total = held + coming + free;
+  const part = (kind, bytes) =>
+    bytes > 0 && html(`i.${kind}`, { style: { width: `${(100 * bytes) / total}%` } });
+  const arriving = coming ? `, ${size(coming)} on the way` : "";
   return html(
-    "li",
-    html("span.name.clipped", { title: matrix.name }, matrix.name),
-    html(`span.badge.${marginTone(margin)}`, verdict),
-    html("p.quiet", `${shape} ${type}, ${size(matrix.stored_bytes)}`),
-    shardBar({
-      needed: Math.min(ready, threshold),
-      missing: Math.max(0, -margin),
-      spare: Math.max(0, margin),
-    }),
-    html("p.quiet", `needs ${counted(threshold, "worker")}, has ${ready}${fetching}`),
-    matrix.problem && html("p.problem", matrix.problem),
+    "footer",
+    html("span.meter", part("held", held), part("coming", coming)),
+    html("p.quiet", `shards take ${size(held)} of ${size(total)}${arriving}`),
   );
-}
-
-/** One pip for each shard, or one stretch for each kind when pips would be too small. */
-function shardBar(counts) {
-  const kinds = Object.entries(counts).filter(([, count]) => count > 0);
-  const few = kinds.reduce((sum, [, count]) => sum + count, 0) <= MOST_PIPS;
-  const pips = ([kind, count]) => Array.from({ length: count }, () => html(`i.${kind}`));
-  const stretch = ([kind, count]) => html(`i.${kind}`, { style: { flexGrow: count } });
-  return html("div.shards", kinds.map(few ? pips : stretch));
 }
 
 export const code = (text) => html("code", text);

@@ -90,7 +90,7 @@ export class Timeline {
       version: step.started_at,
     });
     drawChart("rows-chart", lanes, (frame) => rowsChart(frame, step), {
-      caption: [html("b", "Its rows"), " of each shard"],
+      caption: [html("b", "Its rows"), " as coded"],
       version: step.started_at,
     });
   }
