@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 import csec
 from benchmarks.measuring import metric, print_machine, print_table, timed
 from benchmarks.rig import Rig
+from benchmarks.verifying import require_nothing_redone
 from csec.common.arrays import Array
 from csec.common.text import format_size
 from csec.facts import Gatherer, Outline
@@ -150,6 +151,7 @@ def main(rows: int, columns: int, points: int, workers: int, rounds: int) -> Non
             uploads.append(row)
             answers += [race(rig, client, stored, work, rounds) for work in works]
             client.delete(stored.name)
+        require_nothing_redone(rig)
     print_table(["Work", "Peer", "csec, s", "Peer, s", "Over the peer", "Steps", "Error"], answers)
     print_table(
         ["Matrix", "Upload, s", "Facts, s", "Of the upload", "Facts", "Of the matrix"], uploads

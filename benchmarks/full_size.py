@@ -7,8 +7,9 @@ import numpy as np
 import scipy.linalg
 
 import csec
-from benchmarks.measuring import metric, print_machine, print_table, random_file, timed
+from benchmarks.measuring import print_machine, print_table, random_file, require_close, timed
 from benchmarks.rig import Rig
+from benchmarks.verifying import require_nothing_redone
 from csec.common.arrays import Array
 
 WORKERS, THRESHOLD = 20, 10
@@ -57,11 +58,12 @@ def main(rows: int, columns: int) -> None:
                     losses[lost]()
                     lost += 1
             fit, seconds = job.result(), time.perf_counter() - began
+            require_close(fit.coefficients, best, method, 1e-4)
             error = np.linalg.norm(fit.coefficients - best) / np.linalg.norm(best)
             table.append([method, lost, fit.converged, fit.iterations, seconds, f"{error:.1e}"])
         columns_shown = ["Workers lost", "Converged", "Iterations", "Seconds", "Relative error"]
         print_table([f"{rows:,} × {columns:,}, float32", *columns_shown], table)
-        print(f"Failed checks: {metric(rig.http, 'csec_failed_checks_total'):.0f}")
+        require_nothing_redone(rig)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import psutil
 
 from benchmarks.measuring import metric, print_machine, print_table, require_close, timed
 from benchmarks.rig import Rig
+from benchmarks.verifying import require_nothing_redone
 
 SIZE = 3000
 STEP_SECONDS = 1.0
@@ -31,7 +32,9 @@ def measure(workers: int, steps: int) -> list[object]:
 
         before = spent()
         seconds = statistics.median(timed(lambda: stored @ operand) for _ in range(steps))
-        return [workers, seconds / STEP_SECONDS, *(1e3 * (spent() - before) / steps)]
+        costs = 1e3 * (spent() - before) / steps
+        require_nothing_redone(rig)
+        return [workers, seconds / STEP_SECONDS, *costs]
 
 
 @click.command(help=__doc__)

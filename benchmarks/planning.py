@@ -67,13 +67,14 @@ def medians(policy: str, workers: int, crashes: int, repeats: int) -> list[float
 @click.command()
 @click.option("--policy", "policies", type=click.Choice(POLICIES), multiple=True)
 @click.option("--repeats", type=click.IntRange(1), default=5, show_default=True)
-def main(policies: tuple[str, ...], repeats: int) -> None:
+@click.option("--workers", "counts", type=click.IntRange(4), multiple=True, default=WORKERS)
+def main(policies: tuple[str, ...], repeats: int, counts: tuple[int, ...]) -> None:
     """Print medians as a Markdown table. The threshold is half the workers."""
     print_machine()
     columns = ["Planning, ms", "Whole step, ms", "With a tenth lost, ms", "Messages", "Over ideal"]
     for policy in policies or ("adaptive", "heterogeneous"):
         rows = []
-        for workers in WORKERS:
+        for workers in counts:
             planning_s, calm_s, messages, over_ideal = medians(policy, workers, 0, repeats)
             disturbed_s = medians(policy, workers, max(1, workers // 10), repeats)[1]
             times = (1e3 * seconds for seconds in (planning_s, calm_s, disturbed_s))

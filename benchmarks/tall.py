@@ -1,4 +1,4 @@
-"""An LSQR iteration on a tall matrix beside SciPy's, and Xᵀz with and without a second copy."""
+"""An iteration on a tall matrix beside SciPy's LSQR, and Xᵀz with and without a second copy."""
 
 import os
 import statistics
@@ -28,6 +28,7 @@ def iteration_times(client: csec.Client, rows: int, columns: int, rounds: int) -
     # Correlated columns, so that LSQR does not finish early.
     matrix = rng.standard_normal((rows, columns)).cumsum(axis=1)
     response, stored = rng.standard_normal(rows), client.upload(matrix)
+    require_close(stored.T @ response, matrix.T @ response, "Xᵀz")
     os.sync()
 
     def scipy_on(operator: Array | csec.Matrix) -> float:
@@ -38,19 +39,21 @@ def iteration_times(client: csec.Client, rows: int, columns: int, rounds: int) -
         return (many - few) / 20
 
     def job() -> float:
-        running = client.submit(csec.LinearRegression(stored, response, max_iterations=26))
+        # It makes the same two products as LSQR. The default method would be done in a few.
+        spec = csec.LinearRegression(stored, response, method="gradient", max_iterations=26)
+        running = client.submit(spec)
         running.result()
         seconds = {point.iteration: point.seconds for point in running.status().history}
         return (seconds[25] - seconds[5]) / 20
 
     ways = {
-        "SciPy on the local array": lambda: scipy_on(matrix),
-        "csec's regression job": job,
-        "SciPy on a csec.Matrix": lambda: scipy_on(stored),
+        "SciPy's LSQR on the local array": lambda: scipy_on(matrix),
+        "csec's gradient descent": job,
+        "SciPy's LSQR on a csec.Matrix": lambda: scipy_on(stored),
     }
     times = np.median([[way() for way in ways.values()] for _ in range(rounds)], axis=0)
     print_table(
-        [f"LSQR, {rows:,} × {columns}", "ms an iteration", "Over SciPy"],
+        [f"{rows:,} × {columns}", "ms an iteration", "Over SciPy"],
         zip(ways, 1e3 * times, times / times[0], strict=True),
     )
     client.delete(stored.name)
@@ -74,20 +77,23 @@ def transpose_times(client: csec.Client, matrix: Array, name: str) -> list[objec
 @click.command(help=__doc__)
 @click.option("--rows", default=2_000_000)
 @click.option("--rounds", default=5)
+@click.option("--shrink", default=1, help="Divide each side of the matrices for Xᵀz by this.")
 @click.option("--part", type=click.Choice(["all", "lsqr", "transpose"]), default="all")
-def main(rows: int, rounds: int, part: str) -> None:
+def main(rows: int, rounds: int, shrink: int, part: str) -> None:
     print_machine()
     rng = np.random.default_rng(0)
     with csec.LocalCluster(4) as cluster, csec.Client(cluster.address) as client:
         if part != "transpose":
             iteration_times(client, rows, 50, rounds)
         if part != "lsqr":
+            shapes = [[-(-side // shrink) for side in shape] for shape in _TRANSPOSE_SHAPES]
             table = [
                 transpose_times(client, rng.random(shape), "{:,} × {:,}".format(*shape))
-                for shape in _TRANSPOSE_SHAPES
+                for shape in shapes
             ]
-            graph = sparse.random_array((10**6, 10**6), density=1e-5, format="csr", rng=rng)
-            table.append(transpose_times(client, graph, "1,000,000², 10 entries a row"))
+            nodes = 10**6 // shrink
+            graph = sparse.random_array((nodes, nodes), density=10 / nodes, format="csr", rng=rng)
+            table.append(transpose_times(client, graph, f"{nodes:,}², 10 entries a row"))
             print_table(["Xᵀz", "shared, ms", "copy, ms", "shared / copy", "auto picks"], table)
 
 

@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measuring import print_machine, print_table
 from benchmarks.paper import applications, experiments, plots
 from benchmarks.paper.experiments import DESIGNS, FAILURES, Curve
-from benchmarks.paper.fleet import Fleet
+from benchmarks.paper.fleet import SHARD_SECONDS, Fleet
 from benchmarks.rig import Rig
+from benchmarks.verifying import require_nothing_redone
 
 
 def report_convergence(name: str, curves: list[Curve]) -> None:
@@ -43,26 +44,28 @@ def report_failures(ratios: dict[str, dict[str, list[float]]]) -> None:
 @click.option("--trials", default=5, help="Draws of three workers, for each failure and policy.")
 @click.option("--images", type=click.Path(path_type=Path), default="docs/images")
 @click.option("--part", type=click.Choice(["all", "convergence", "failures"]), default="all")
-def main(steps: int, trials: int, images: Path, part: str) -> None:
+@click.option("--shard-seconds", default=SHARD_SECONDS, help="What a shard takes at speed 1.")
+@click.option("--size", default=3000, help="The square matrix's side. The tall one scales with it.")
+def main(steps: int, trials: int, images: Path, part: str, shard_seconds: float, size: int) -> None:
     print_machine()
-    power = applications.power_iteration()
+    power = applications.power_iteration(size)
     with threadpool_limits(1):
         if part != "convergence":
             with Rig() as rig:
-                fleet, step = (
-                    Fleet(rig, power.speeds, power.matrix),
-                    experiments.checked_step(power),
-                )
+                fleet = Fleet(rig, power.speeds, power.matrix, shard_seconds)
+                step = experiments.checked_step(power.matrix)
                 points = experiments.trade_off(fleet, step)
                 adaptive = statistics.median(step(fleet.matrix) for _ in range(3))
                 plots.plot_trade_off(points, adaptive, images / "trade-off.png")
                 report_failures(experiments.failures(fleet, step, trials))
+                require_nothing_redone(rig)
         if part != "failures":
             curves = {}
-            for application in (power, applications.gradient_descent()):
+            for application in (power, applications.gradient_descent(size * 10 // 3, size // 3)):
                 with Rig() as rig:
-                    fleet = Fleet(rig, application.speeds, application.matrix)
+                    fleet = Fleet(rig, application.speeds, application.matrix, shard_seconds)
                     found = [experiments.converge(fleet, application, d, steps) for d in DESIGNS]
+                    require_nothing_redone(rig)
                 report_convergence(application.name, found)
                 curves[application.name] = found
             plots.plot_convergence(curves, images / "convergence.png")

@@ -21,7 +21,7 @@ class Application(NamedTuple):
     products_per_iteration: int
 
 
-def power_iteration(size: int = 3000) -> Application:
+def power_iteration(size: int) -> Application:
     rng = np.random.default_rng(0)
     noise, spike = rng.standard_normal((size, size)), _unit(rng.standard_normal(size))
     matrix = (noise + noise.T) / np.sqrt(8 * size) + 2 * np.outer(spike, spike)
@@ -36,7 +36,7 @@ def power_iteration(size: int = 3000) -> Application:
     return Application("Power iteration", POWER_SPEEDS, matrix, errors, 1)
 
 
-def gradient_descent(rows: int = 10_000, columns: int = 1000) -> Application:
+def gradient_descent(rows: int, columns: int) -> Application:
     rng = np.random.default_rng(0)
     matrix = rng.standard_normal((rows, columns))
     response = matrix @ rng.standard_normal(columns) + rng.standard_normal(rows)

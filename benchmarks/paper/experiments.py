@@ -60,6 +60,10 @@ def converge(fleet: Fleet, application: Application, design: Design, steps: int)
         fleet.make_available([*design.stable, *present])
         results = []
         elapsed += timed(lambda: results.append((matrix.T if transpose else matrix) @ operand))
+        local = application.matrix.T if transpose else application.matrix
+        # Near its answer, a gradient is all cancellation, so only the first is held to its size.
+        if len(curve.errors) == 1:
+            require_close(results[0], local @ operand, design.label)
         curve.ideal_seconds += fleet.ideal()
         return results[0]
 
@@ -70,10 +74,10 @@ def converge(fleet: Fleet, application: Application, design: Design, steps: int)
     return curve
 
 
-def checked_step(application: Application) -> Callable[[csec.Matrix], float]:
+def checked_step(local: Array) -> Callable[[csec.Matrix], float]:
     """Return a function that times one product, and checks it."""
-    operand = np.random.default_rng(2).standard_normal(application.matrix.shape[1])
-    want = application.matrix @ operand
+    operand = np.random.default_rng(2).standard_normal(local.shape[1])
+    want = local @ operand
 
     def step(matrix: csec.Matrix) -> float:
         results = []

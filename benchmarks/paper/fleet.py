@@ -1,9 +1,9 @@
-"""The paper's twenty workers, as throttled processes."""
+"""The paper's workers, as throttled processes."""
 
 import os
 import signal
+import sys
 import threading
-import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 
 import csec
@@ -15,6 +15,7 @@ from csec.common.arrays import Array
 THRESHOLD = 10
 SHARD_SECONDS = 1.0
 """What a whole shard takes at speed 1. With all twenty, an ideal step is just over half of it."""
+_MOST_SETTLING_STEPS = 8
 
 # Table I of Woolsey, Kliewer, Chen and Ji: ten t2.large machines, then ten t2.xlarge.
 POWER_SPEEDS = (
@@ -33,23 +34,26 @@ ELASTIC = (*range(6, 10), *range(16, 20))
 
 
 class Fleet:
-    """Workers are known by their place in the table."""
+    """Workers, known by their place in `speeds`, and a matrix that any half of them can rebuild."""
 
-    def __init__(self, rig: Rig, speeds: tuple[float, ...], matrix: Array) -> None:
+    def __init__(
+        self, rig: Rig, speeds: tuple[float, ...], matrix: Array, shard_seconds: float
+    ) -> None:
         self.speeds = speeds
         self._rig = rig
-        self._megabytes = matrix.nbytes / THRESHOLD / 1e6
-        self._present = set(EVERYONE)
+        self._threshold, self._shard_seconds = len(speeds) // 2, shard_seconds
+        self._rate = matrix.nbytes / self._threshold / shard_seconds  # bytes a second, at speed 1
+        self._present = set(range(len(speeds)))
         self.workers = {}
         rig.start_master()
         self._client = rig.client()
-        self.start(STABLE_TEN)  # first, so that they get the uncoded shards
-        self.start(n for n in EVERYONE if n not in STABLE_TEN)
-        self.matrix = self._client.upload(matrix, threshold=THRESHOLD, transpose="copy")
+        self.start(self._present.intersection(STABLE_TEN))  # first, to get the uncoded shards
+        self.start(self._present.difference(STABLE_TEN))
+        self.matrix = self._client.upload(matrix, threshold=self._threshold, transpose="copy")
 
     def start(self, numbers: Iterable[int]) -> None:
         for n in numbers:
-            throttle = self.speeds[n] * self._megabytes / SHARD_SECONDS
+            throttle = self.speeds[n] * self._rate / 1e6
             self.workers[n] = self._rig.start_worker(
                 "--throttle", throttle, name=f"w{n}", module="benchmarks.slowable_worker"
             )
@@ -65,7 +69,7 @@ class Fleet:
         """Return Theorem 1's time for the workers available, with some speeds multiplied."""
         speeds = [self.speeds[n] * (factors or {}).get(n, 1) for n in self._present]
         working = [speed for speed in speeds if speed]
-        return optimal_loads(working, THRESHOLD + stragglers)[0] * SHARD_SECONDS
+        return optimal_loads(working, self._threshold + stragglers)[0] * self._shard_seconds
 
     def disturbed_step(
         self,
@@ -87,23 +91,24 @@ class Fleet:
             self.start(victims)
         else:
             self._signal(victims, signal.SIGCONT if how == "freeze" else signal.SIGUSR2)
-        self._recover(step)
+        self.settle(step)
         return seconds / self.ideal(dict.fromkeys(victims, 1 / SLOWDOWN if how == "slow" else 0))
+
+    def settle(self, step: Callable[[csec.Matrix], float]) -> None:
+        """Run steps until the master knows every speed, so that each trial starts alike."""
+        for matrix in self._client.matrices():
+            matrix.wait_until_placed()
+        for _ in range(_MOST_SETTLING_STEPS):
+            if all(map(self._has_speed_right, self._client.workers())):
+                return
+            step(self.matrix.with_schedule(smoothing=1))
+        # Wrong speeds can only make the next step look worse.
+        print("The master's speeds do not settle: is the machine busy?", file=sys.stderr)
 
     def _signal(self, numbers: Iterable[int], number: int) -> None:
         for n in numbers:
             os.kill(self.workers[n].pid, number)
 
-    def _recover(self, step: Callable[[csec.Matrix], float]) -> None:
-        """Run steps until the master knows every speed again, so that each trial starts alike."""
-        rate = self._megabytes * 1e6 / SHARD_SECONDS
-        self.matrix.wait_until_placed()
-        deadline = time.monotonic() + 60
-        while any(
-            worker.state != "ready"
-            or abs(worker.speed / rate / self.speeds[int(worker.name[1:])] - 1) > 0.03
-            for worker in self._client.workers()
-        ):
-            if time.monotonic() > deadline:
-                raise SystemExit("the master's speeds do not settle: is the machine busy?")
-            step(self.matrix.with_schedule(smoothing=1))
+    def _has_speed_right(self, worker: csec.WorkerInfo) -> bool:
+        speed = worker.speed / self._rate / self.speeds[int(worker.name[1:])]
+        return worker.state == "ready" and abs(speed - 1) <= 0.03

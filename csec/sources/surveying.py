@@ -13,8 +13,7 @@ from csec import limits
 from csec.common.text import counted, format_size
 from csec.errors import InputError, LimitError
 from csec.sources.attached import Part
-from csec.sources.checked_access import REQUESTS_AT_ONCE, accessing
-from csec.sources.checked_access import CheckedAccess as Access
+from csec.sources.checked_access import REQUESTS_AT_ONCE, CheckedAccess, accessing
 from csec.sources.places import Location, Places, parse_location
 from csec.sources.readers import ZARR_MARKERS, open_reader, recognise
 from csec.sources.recipe import Recipe
@@ -87,7 +86,7 @@ def _split_member(whole: Location, places: Places) -> tuple[Location, str | None
 
 
 def _find_parts(
-    access: Access, root: Location, name: str, above: tuple[Location, ...]
+    access: CheckedAccess, root: Location, name: str, above: tuple[Location, ...]
 ) -> Iterator[tuple[str, bool]]:
     """Yield the parts at or below `name` in order, and whether each is a Zarr store."""
     here = root / name
