@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias
 
 from csec.formats.faults import FileFault
@@ -12,12 +12,11 @@ from csec.formats.input_file import InputFile
 from csec.formats.matrices import (
     harwell_boeing,
     libsvm,
-    mapped,
     matlab,
     matrix_market,
     numpy_files,
     octave,
-    trees,
+    ranged,
 )
 from csec.formats.matrices.stored import Stored
 from csec.formats.tables import arff, columnar, sheets
@@ -25,6 +24,7 @@ from csec.formats.tables.column_choice import Table
 from csec.formats.text.cells import SAMPLE_LINES
 from csec.formats.text.lines import Lines, first_lines, matches, read_lines
 from csec.formats.wrapping import archives, joined_parts
+from csec.sources.readers import format_of
 
 Content: TypeAlias = Stored | Table | Graph | InputFile
 """What a file holds. An `InputFile` is delimited text, whose meaning depends on the purpose."""
@@ -81,6 +81,11 @@ def _is(test: Callable[[InputFile], object]) -> _Test:
     return lambda glance: test(glance.source)
 
 
+def _ranged(name: str) -> _Format:
+    recognises = _is(lambda source: format_of(source.head) == name.lower())
+    return _Format(name, recognises, partial(ranged.read_ranged, name), True)
+
+
 def _is_archive(source: InputFile) -> bool:
     is_zip = source.head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
     return source.is_folder or is_zip or source.head.startswith((b"ustar\0", b"ustar  \0"), 257)
@@ -111,14 +116,14 @@ _AS_EDGES = "save it as an edge list or GraphML"
 _AS_ARRAYS = "save it as .npy, Parquet or CSV"
 
 _BINARY = (
-    _Format("Zarr", _is(trees.is_zarr), trees.read_zarr, True),
+    _Format("Zarr", _is(ranged.is_zarr), partial(ranged.read_ranged, "Zarr"), True),
     _Format("a workbook", _is(sheets.is_workbook), sheets.read_workbook, True),
     _Format(".npz", _is(numpy_files.is_npz), numpy_files.read_npz, True),
     _Format("an archive", _is(_is_archive), _unpack, True),
-    _Format("HDF5", _is(trees.is_hdf5), trees.read_hdf5, True),
+    _ranged("HDF5"),
     _Format("MATLAB", _is(matlab.is_matlab), matlab.read_matlab, True),
-    _Format("PETSc", _starts(*mapped.PETSC_STARTS), mapped.read_petsc, True),
-    _Format("safetensors", _is(mapped.is_safetensors), mapped.read_safetensors, True),
+    _ranged("PETSc"),
+    _ranged("safetensors"),
     _Format(".npy", _starts(b"\x93NUMPY"), numpy_files.read_npy),
     _Format("Parquet", _is(columnar.is_parquet), columnar.read_parquet),
     _Format("Arrow", _starts(b"ARROW1\0"), columnar.read_arrow),

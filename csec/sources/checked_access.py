@@ -24,6 +24,9 @@ REQUESTS_AT_ONCE = 16
 class CheckedAccess:
     """The files that are open for reading one part."""
 
+    is_upload = False
+    """Whether they are the user's own, to be read right through on the user's machine."""
+
     def __init__(self, places: Places, versions: NotedVersions | FixedVersions) -> None:
         self.places = places
         self.cleanup = ExitStack()
@@ -72,9 +75,10 @@ class CheckedAccess:
         """While attaching, note the version of every file below a folder."""
         if isinstance(self._versions, NotedVersions):
             with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
-                list(pool.map(self.is_file, self._files_under(location, ())))
+                list(pool.map(self.is_file, self.files_under(location)))
 
-    def _files_under(self, folder: Location, above: tuple[Location, ...]) -> Iterator[Location]:
+    def files_under(self, folder: Location, above: tuple[Location, ...] = ()) -> Iterator[Location]:
+        """Yield all that is below a folder. `above` is the way to it, which no link may rejoin."""
         resolved = self.places.resolve(folder)
         if resolved in above:
             raise InputError(f"{folder} is a link to a folder that contains it")
@@ -84,7 +88,7 @@ class CheckedAccess:
         for name, may_be_folder in self.children(folder).items():
             yield folder / name
             if may_be_folder:
-                yield from self._files_under(folder / name, (*above, resolved))
+                yield from self.files_under(folder / name, (*above, resolved))
 
     def _find(self, location: Location) -> StoredFile | None:
         stored = _store_of(location).open(self.places.resolve(location))

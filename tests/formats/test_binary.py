@@ -1,6 +1,7 @@
 """NumPy, MATLAB, HDF5 and Parquet files, and data frames."""
 
 import gzip
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -10,11 +11,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+import zarr
 from scipy import io, sparse
 
 from csec.errors import InputError
 from csec.formats import from_frame, is_frame, read_matrix, read_table, read_vector
-from csec.formats.matrices import assembling, numpy_files
+from csec.formats.matrices import assembling
 
 A = np.arange(12.0).reshape(4, 3)
 
@@ -85,8 +87,7 @@ def test_a_file_cut_short_is_refused(write):
         read_matrix(path)
 
 
-def test_large_numpy_files_are_mapped(tmp_path, monkeypatch):
-    monkeypatch.setattr(numpy_files, "MEMORY_BYTES", 10)
+def test_numpy_files_are_mapped(tmp_path):
     np.save(tmp_path / "a.npy", A)
     np.savez_compressed(tmp_path / "a.npz", A)
     for name in ("a.npy", "a.npz"):
@@ -103,7 +104,7 @@ def test_every_sparse_layout_stays_sparse(tmp_path, layout):
 def test_a_sparse_index_out_of_range_is_refused(tmp_path):
     parts = {"data": [1.0], "indices": [7], "indptr": [0, 1, 1]}
     np.savez(tmp_path / "a.npz", format="csr", shape=(2, 2), **parts)
-    with pytest.raises(InputError, match="damaged"):
+    with pytest.raises(InputError, match="outside its shape"):
         read_matrix(tmp_path / "a.npz")
 
 
@@ -163,6 +164,48 @@ def test_matlab_7_3_is_stored_by_columns(tmp_path):
         group["ir"], group["jc"] = by_columns.indices.astype("u8"), by_columns.indptr.astype("u8")
     assert np.array_equal(read_matrix(tmp_path / "a.mat").values.toarray(), A)
     assert np.array_equal(whole(read_matrix(f"{tmp_path}/a.mat:Z").values), A - 1j * A)
+
+
+def test_an_upload_takes_what_attaching_refuses(tmp_path):
+    save_hdf5(tmp_path / "real.h5", A)
+    layout = h5py.VirtualLayout(A.shape, A.dtype)
+    layout[:] = h5py.VirtualSource(tmp_path / "real.h5", "group/values", A.shape)
+    with h5py.File(tmp_path / "virtual.h5", "w") as file:
+        file.create_virtual_dataset("X", layout)
+    assert np.array_equal(whole(read_matrix(tmp_path / "virtual.h5").values), A)
+    sparse.save_npz(tmp_path / "twice.npz", sparse.csr_array(([1, 2], [0, 0], [0, 2])))
+    assert read_matrix(tmp_path / "twice.npz").values.toarray().tolist() == [[3]]
+
+
+@pytest.mark.parametrize("layout", [sparse.csr_array, sparse.csc_array])
+def test_a_sparse_group_that_names_no_layout_is_known_by_its_shape(tmp_path, layout):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for name in ("data", "indices", "indptr", "shape"):
+            file[name] = getattr(layout(A), name)
+    assert np.array_equal(read_matrix(tmp_path / "a.h5").values.toarray(), A)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_zarr_store_gives_its_response_and_absent_chunks_zipped_or_not(tmp_path, version):
+    group = zarr.open_group(tmp_path / "z", zarr_format=version)
+    group.create_array("X", shape=(4, 3), chunks=(2, 3), dtype="f8", fill_value=7)[:2] = A[:2]
+    group["y"] = np.arange(4)
+    for path in (tmp_path / "z", shutil.make_archive(tmp_path / "z", "zip", tmp_path, "z")):
+        table, y = read_table(path)
+        assert (whole(table.values)[:, 0].tolist(), y.tolist()) == ([0, 3, 7, 7], [0, 1, 2, 3])
+        assert "1 chunks are not stored, and hold 7.0." in table.notes
+
+
+def test_an_uncompressed_sparse_file_is_held_to_its_checksum(tmp_path):
+    sparse.save_npz(path := tmp_path / "a.npz", sparse.csr_array(np.full((40, 40), 1.5)), False)
+    path.write_bytes(path.read_bytes().replace(np.float64(1.5).tobytes(), bytes(8), 1))
+    with pytest.raises(InputError, match="CRC"):
+        read_matrix(path)
+
+
+def test_a_sparse_vector_is_a_vector(tmp_path):
+    sparse.save_npz(tmp_path / "b.npz", sparse.coo_array(A[0]))
+    assert read_vector(tmp_path / "b.npz")[0].tolist() == [0, 1, 2]
 
 
 def test_hdf5_without_h5py_names_the_extra(tmp_path, monkeypatch):

@@ -22,6 +22,7 @@ from csec.errors import InputError
 from csec.formats import read_graph, read_matrix
 from csec.formats.matrices import assembling
 from csec.formats.matrices.stored import as_dense
+from csec.sources.readers import sparse_rows
 
 
 def lines(rows):
@@ -187,6 +188,7 @@ def seed(request, monkeypatch):
         request.getfixturevalue("small_batches")
         monkeypatch.setattr(assembling, "MEMORY_ENTRIES", 9)
         monkeypatch.setattr(assembling, "BLOCK_ENTRIES", 7)
+        monkeypatch.setattr(sparse_rows, "ENTRIES_AT_ONCE", 7)
     return request.param
 
 
@@ -222,6 +224,7 @@ def test_memory_does_not_grow_with_the_entries(name, tmp_path, monkeypatch):
     monkeypatch.setattr("csec.formats.text.lines.BATCH_CHARACTERS", 2**15)
     monkeypatch.setattr(assembling, "MEMORY_ENTRIES", 2000)
     monkeypatch.setattr(assembling, "BLOCK_ENTRIES", 2000)
+    monkeypatch.setattr(sparse_rows, "ENTRIES_AT_ONCE", 2000)
     path, peaks = tmp_path / f"a.{name}", []
     for density in (0.05, 0.05, 0.5):  # the first reading loads the libraries
         a = sparse.random_array((400, 400), density=density, rng=0, format="csr")

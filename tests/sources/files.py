@@ -99,16 +99,16 @@ def sparse_matlab(path, X):
 
 
 def tenx(path, X):
-    genes_by_cells = sparse.csc_array(X)
+    genes_by_cells = sparse.csc_array(X.T)
     with h5py.File(path, "w") as file:
         group = file.create_group("matrix")
         group.update(
             {name: getattr(genes_by_cells, name) for name in ("data", "indices", "indptr")}
         )
         group["shape"] = genes_by_cells.shape
-        group["barcodes"] = np.array([f"c{j}" for j in range(X.shape[1])], "S")
+        group["barcodes"] = np.array([f"c{i}" for i in range(len(X))], "S")
         for name in ("id", "name"):
-            group[f"features/{name}"] = np.array([f"g{i}" for i in range(len(X))], "S")
+            group[f"features/{name}"] = np.array([f"g{j}" for j in range(X.shape[1])], "S")
 
 
 DENSE = {

@@ -187,9 +187,9 @@ def test_parquet_gives_names_and_nan_for_nulls_and_leaves_out_an_index(allowed, 
     np.testing.assert_array_equal(read(attach(allowed / "f")), np.float32([[1], [2]]), strict=True)
 
 
-def test_the_columns_of_a_10x_file_are_its_barcodes(allowed, attach):
+def test_the_columns_of_a_10x_file_are_its_features(allowed, attach):
     files.tenx(allowed / "m", X[:, :2])
-    assert attach(allowed / "m").labels == ("c0", "c1")
+    assert attach(allowed / "m").labels == ("g0", "g1")
 
 
 def test_a_member_is_named_after_a_colon_or_by_keyword(allowed, attach):

@@ -16,6 +16,8 @@ from scipy import sparse
 
 from csec.common.arrays import Array, Block
 from csec.formats.faults import check_size
+from csec.sources.readers.base import Reader
+from csec.sources.readers.sparse_rows import CompressedRows, ScatteredRows
 
 MEMORY_ENTRIES = 2**22
 """A sparse matrix with more entries than this stays on disk."""
@@ -144,35 +146,17 @@ def mirrored(entries: Entries, across: Callable[[Array], Array] = np.positive) -
     return both
 
 
-def from_compressed(shape: tuple[int, int], starts: Any, indices: Any, data: Any, axis: int) -> Any:
-    """Read CSR (`axis` 0) or CSC (1) from arrays that are sliced once, from start to end."""
-    check_size(shape, len(data))
-    if len(starts) != shape[axis] + 1:
-        raise ValueError("its index does not fit its shape")
-    starts = np.asarray(starts[:]).astype(np.int64, casting="same_kind")
-    if starts[0] or (np.diff(starts) < 0).any() or starts[-1] > min(len(data), len(indices)):
-        raise ValueError("its index does not fit its entries")
-
-    def blocks() -> Iterator[Block]:
-        for top, bottom in pairwise(_cuts(starts)):
-            span = slice(int(starts[top]), int(starts[bottom]))
-            places = checked_places(indices[span], shape[1 - axis])
-            parts = (native(data[span]), places, starts[top : bottom + 1] - span.start)
-            yield sparse.csr_array(parts, shape=(bottom - top, shape[1 - axis]))
-
-    if axis == 0:
-        return joined(blocks())
+def from_sparse_reader(reader: Reader) -> Any:
+    """Read a sparse matrix in one pass. Attaching has no scratch space, and may take many."""
+    assert isinstance(reader, CompressedRows | ScatteredRows)
+    check_size(reader.shape, reader.stored)
+    if isinstance(reader, CompressedRows):
+        reader.adds_repeats = True
+        return joined(reader.pieces(range(reader.shape[0])))
     spool = Spool()
-    for columns, rows, values in entries_of(joined(blocks())):
-        spool.add(rows.astype(np.int32), columns, values)
-    return assemble(spool, shape)[0]
-
-
-def checked_places(places: Array, size: int) -> Array:
-    """SciPy's kernels trust every index, so none may lie outside."""
-    if len(places) and (places.dtype.kind not in "iu" or places.min() < 0 or places.max() >= size):
-        raise ValueError("an entry lies outside the matrix")
-    return np.array(places, np.int32)
+    for rows, columns, values in reader.entries():
+        spool.add(rows, columns, values.astype(reader.dtype, copy=False))
+    return assemble(spool, reader.shape)[0]
 
 
 def native(values: Array) -> Array:

@@ -13,14 +13,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from csec.common.arrays import Array
-from csec.formats.faults import FileFault, check_size, decoding, miscounted, shown
+from csec.formats.faults import FileFault, check_size, miscounted, shown
 from csec.formats.input_file import InputFile
-from csec.formats.matrices.assembling import entries_of, from_compressed
+from csec.formats.matrices.assembling import entries_of, from_sparse_reader
 from csec.formats.matrices.stored import Stored, as_matrix
 from csec.formats.matrices.symmetry import completed
 from csec.formats.tables.column_choice import stacked
 from csec.formats.text.lines import Lines, Rows, first_lines, lines_between, matches, trimmed
 from csec.formats.text.numbers import NumberReader
+from csec.sources.readers.sparse_rows import CompressedColumns
 
 HEADER = r"(?im)^\s*[rcpiq][suhzr][ae](?:\s+\d+){3,4}\s*\n\s*\(\s*\d*\s*i\d+"
 """The third line, with the type and size, and the start of the fourth, with the formats."""
@@ -108,11 +109,8 @@ def read_harwell_boeing(source: InputFile) -> Stored:
                 f"the right-hand sides of this {_NAME} file are sparse, which is not read"
             )
         return Stored(as_matrix(values(rows * int(sides[2]), formats[-1]).reshape(-1, rows).T))
-    with decoding(_NAME):
-        if starts[-1] != count + 1:
-            raise ValueError("its columns do not add up to its entries")
-        starts, indices = starts.astype(np.int64) - 1, indices.astype(np.int64) - 1
-        stored = from_compressed((rows, columns), starts, indices, data, axis=1)
+    starts, indices = starts.astype(np.int64) - 1, indices.astype(np.int64) - 1
+    stored = from_sparse_reader(CompressedColumns((rows, columns), data, indices, starts))
     entries = partial(entries_of, stored)
     return Stored(completed(entries, (rows, columns), symmetry, is_pattern, source.notes))
 

@@ -11,12 +11,13 @@ import numpy as np
 from csec.common.arrays import Array
 from csec.formats.faults import FileFault, check_size, decoding, miscounted, shown
 from csec.formats.input_file import InputFile
-from csec.formats.matrices.assembling import Spool, assemble, checked_places
+from csec.formats.matrices.assembling import Spool, assemble
 from csec.formats.matrices.containers import pick
 from csec.formats.matrices.stored import Stored
 from csec.formats.tables.column_choice import stacked
 from csec.formats.text.lines import lines_between, matches, read_lines
 from csec.formats.text.numbers import NumberReader, are_missing
+from csec.sources.readers.sparse_rows import checked_indices
 
 HEADER = r"(?m)^[#%] name: .*\n[#%] type: "
 
@@ -97,7 +98,7 @@ def _load(source: InputFile, variable: _Variable, shape: tuple[int, ...]) -> Any
     for block in blocks:
         diagonal = np.arange(done, done := done + len(block))
         at = block[:, :2].T.astype(np.int64) - 1 if places else (diagonal, diagonal)
-        spool.add(*map(checked_places, at, shape), values(block).ravel())
+        spool.add(*map(checked_indices, at, shape), values(block).ravel())
     return assemble(spool, (shape[0], shape[1]))[0]
 
 

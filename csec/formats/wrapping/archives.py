@@ -16,8 +16,7 @@ from typing import Any, TypeVar
 from csec.formats.faults import FileFault, decoding, listed, shown
 from csec.formats.input_file import InputFile
 from csec.formats.wrapping.compression import check_swelling
-
-ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
+from csec.sources.readers import ZARR_MARKERS
 
 _Member = TypeVar("_Member")
 

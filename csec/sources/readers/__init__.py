@@ -1,4 +1,8 @@
-"""The formats whose rows can be read by ranges: how each is recognised, and its reader."""
+"""The formats whose rows can be read by ranges: how each is recognised, and its reader.
+
+Each format's module has `open_part`, and `list_arrays` if a file can hold several. Uploads use
+them too, through `csec.formats.matrices.ranged`.
+"""
 
 from importlib import import_module
 
@@ -16,8 +20,7 @@ _SIGNATURES = (
     ("npy", 0, b"\x93NUMPY"),
     ("npz", 0, b"PK\x03\x04"),
     ("parquet", 0, b"PAR1"),
-    ("petsc", 0, (1211216).to_bytes(4)),
-    ("petsc", 0, (1211216).to_bytes(8)),
+    *(("petsc", 0, kind.to_bytes(size)) for kind in (1211216, 1211214) for size in (4, 8)),
     # HDF5 may follow a block of the writer's own, as in MATLAB's files.
     *(("hdf5", offset, _HDF5) for offset in (0, 512, 1024, 2048)),
     ("safetensors", 4, b"\0\0\0\0{"),
@@ -25,12 +28,16 @@ _SIGNATURES = (
 _EXTRAS = {"h5py": "hdf5", "zarr": "zarr"}
 
 
+def format_of(head: bytes) -> str | None:
+    """Return the format whose signature the start of a file has."""
+    return next((kind for kind, at, mark in _SIGNATURES if head.startswith(mark, at)), None)
+
+
 def recognise(file: SourceFile) -> str:
     """Return the format of a file, judging by its content."""
     head = file.read_at(0, min(file.size, 2048 + len(_HDF5)))
-    for kind, offset, signature in _SIGNATURES:
-        if head.startswith(signature, offset):
-            return kind
+    if kind := format_of(head):
+        return kind
     if not head:
         raise InputError("the file is empty")
     raise InputError(

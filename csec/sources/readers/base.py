@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import prod
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from csec.common.arrays import Array, Block, number_type
+from csec.common.text import printable
 from csec.errors import InputError
 
 PIECE_BYTES = 8 << 20
@@ -15,7 +16,11 @@ PIECE_BYTES = 8 << 20
 LARGEST_PIECE_BYTES = 128 << 20
 """What is read at once where a layout makes smaller reads wasteful."""
 
-_USUAL_NAMES = ("problem.a", "a", "x", "data", "matrix")
+Shapes: TypeAlias = Mapping[str, Sequence[int] | None]
+"""The arrays in a file, by name. A shape is None if only opening the array would show it."""
+
+_MATRIX_NAMES = ("problem.a", "a", "x", "data", "matrix")
+_RIGHT_HAND_SIDES = ("problem.b", "b", "rhs")
 
 
 class Reader(ABC):
@@ -23,6 +28,8 @@ class Reader(ABC):
 
     member: str | None = None
     """The name of the array, in a format that can hold several."""
+    chunk_rows = 1
+    """How many rows are stored together, so that reading fewer saves nothing."""
 
     def __init__(self, shape: Sequence[int], stored_type: np.dtype[Any]) -> None:
         if len(shape) not in (1, 2) or min(shape) < 0:
@@ -30,7 +37,10 @@ class Reader(ABC):
         self.shape = int(shape[0]), (int(shape[1]) if len(shape) == 2 else 1)
         self.dtype = number_type(stored_type, "the matrix")
         self.labels: Callable[[], tuple[str, ...] | None] = lambda: None
-        """Reads the names of the columns, which only attaching needs."""
+        """Reads the names of the columns, which workers do not need."""
+        self.row_labels: Callable[[], tuple[str, ...] | None] = lambda: None
+        self.remark: Callable[[], str | None] = lambda: None
+        """Finds what a user should know of how the matrix is stored."""
 
     @abstractmethod
     def pieces(self, rows: range) -> Iterator[Block]:
@@ -49,8 +59,8 @@ class Reader(ABC):
         return max(1, size // max(1, self.shape[1] * self.dtype.itemsize))
 
 
-def choose_member(shapes: Mapping[str, Sequence[int] | None], wanted: str | None) -> str:
-    """Return the array that was named, or is evidently meant. A shape is None if it is unknown."""
+def choose_member(shapes: Shapes, wanted: str | None, *, vector: bool = False) -> str:
+    """Return the array that was named, or is evidently the matrix, or else the `vector`."""
     if wanted is not None:
         if wanted in shapes:
             return wanted
@@ -60,23 +70,30 @@ def choose_member(shapes: Mapping[str, Sequence[int] | None], wanted: str | None
         raise InputError(f"there is no array {wanted!r}: choose one of {_listed(list(shapes))}")
     if not shapes:
         raise InputError("there is no array of numbers in it")
-    matrices = [n for n, shape in shapes.items() if shape is None or _is_matrix(shape)]
-    tables = [name for name, shape in shapes.items() if shape and len(shape) == 2]
-    candidates = matrices or tables or list(shapes)
+    arrays = {n: s for n, s in shapes.items() if s is None or prod(s) > 1} or shapes
+    if vector and (sides := [name for name in arrays if _plain(name) in _RIGHT_HAND_SIDES]):
+        return sides[0]  # it may have several columns
+    fitting = [name for name, shape in arrays.items() if is_vector(shape) == vector]
+    tables = [name for name, shape in arrays.items() if shape and len(shape) == 2]
+    candidates = fitting or tables or list(arrays)
     if len(candidates) == 1:
         return candidates[0]
-    for usual in _USUAL_NAMES:
+    for usual in ("y",) if vector else _MATRIX_NAMES:
         for name in candidates:
-            if name.lower().replace("/", ".") == usual:
+            if _plain(name) == usual:
                 return name
     raise InputError(
         f"there are several arrays, {_listed(candidates)}: choose one by adding a colon and its "
-        "name, as in FILE:NAME"
+        f"name, as in FILE:{printable(candidates[0][:60])}"
     )
 
 
-def _is_matrix(shape: Sequence[int]) -> bool:
-    return prod(shape) != max(shape, default=1)
+def is_vector(shape: Sequence[int] | None) -> bool:
+    return shape is not None and sum(size > 1 for size in shape) <= 1
+
+
+def _plain(name: str) -> str:
+    return name.lower().replace("/", ".")
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -55,7 +55,7 @@ class ColumnMajorReader(Reader):
     def pieces(self, rows: range) -> Iterator[Array]:
         (height, width), size = self.shape, self._values.dtype.itemsize
         for start, stop in spans(rows, self._rows_in(LARGEST_PIECE_BYTES // 2)):
-            piece = np.empty((width, stop - start), self.dtype)
+            piece = np.empty((width, stop - start), self._values.dtype)
             if (height - (stop - start)) * size <= _SMALL_GAP_BYTES:
                 for left, right in spans(range(width), PIECE_BYTES // (height * size)):
                     columns = self._values[left * height : right * height].reshape(-1, height)
@@ -72,10 +72,10 @@ class ChunkedReader(Reader):
     def __init__(self, array: Any, *, transposed: bool = False) -> None:
         super().__init__(array.shape[::-1] if transposed else array.shape, array.dtype)
         self._array, self._transposed = array, transposed
+        self.chunk_rows = (array.chunks or (1,))[-1 if transposed else 0]
 
     def pieces(self, rows: range) -> Iterator[Array]:
-        chunk = (self._array.chunks or (1,))[-1 if self._transposed else 0]
-        height = max(1, self._rows_in(PIECE_BYTES) // chunk) * chunk
+        height = max(1, self._rows_in(PIECE_BYTES) // self.chunk_rows) * self.chunk_rows
         for start, stop in spans(rows, min(height, self._rows_in(LARGEST_PIECE_BYTES))):
             piece = self._array[..., start:stop].T if self._transposed else self._array[start:stop]
             yield piece.reshape(stop - start, self.shape[1])

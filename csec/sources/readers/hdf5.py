@@ -1,7 +1,8 @@
 """HDF5, including the files of MATLAB 7.3, AnnData and 10x Genomics.
 
 A file can point to others in three ways, and the HDF5 library would open whatever they name. So
-links are followed here, a step at a time, and a dataset whose numbers lie elsewhere is refused.
+links are followed here, a step at a time, and a dataset whose numbers lie elsewhere is not
+attached.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,11 +10,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import h5py
+import numpy as np
 
+from csec.common.arrays import Array
 from csec.errors import InputError
 from csec.sources.checked_access import CheckedAccess
 from csec.sources.places import Location
-from csec.sources.readers.base import Reader, choose_member
+from csec.sources.readers.base import Reader, Shapes, choose_member
 from csec.sources.readers.dense_rows import ChunkedReader
 from csec.sources.readers.groups import group_reader, sparse_layout
 from csec.sources.source_errors import SourceUnreachableError
@@ -29,11 +32,28 @@ class _Node:
     location: Location
 
 
+class _ComplexNumbers:
+    """A dataset in which each complex number is two fields, as MATLAB writes it."""
+
+    def __init__(self, dataset: Any) -> None:
+        self._dataset, self.shape, self.chunks = dataset, dataset.shape, dataset.chunks
+        self.dtype = np.result_type(dataset.dtype["real"], np.complex64)
+
+    def __getitem__(self, part: Any) -> Array:
+        pairs = self._dataset[part]
+        return np.asarray(pairs["real"] + 1j * pairs["imag"], self.dtype)
+
+
+def list_arrays(access: CheckedAccess, location: Location) -> Shapes:
+    root = _open_file(access, location).item
+    return {"": None} if sparse_layout(root.attrs, set(root)) else dict(_members(root, "", set()))
+
+
 def open_part(access: CheckedAccess, location: Location, member: str | None) -> Reader:
     root = _open_file(access, location)
     node = None if member is None else _follow(access, root, member)
     if node is None:
-        member = choose_member(dict(_members(root.item, "", set())), member)
+        member = choose_member(list_arrays(access, location), member)
         node = _follow(access, root, member)
     if node is None:
         raise InputError(f"{member!r} is a link to nothing")
@@ -52,24 +72,14 @@ def _reader(access: CheckedAccess, node: _Node) -> Reader:
 
     def child(name: str) -> Any:
         found = _follow(access, node, name)
-        if found is None:
-            raise InputError(f"the sparse matrix {node.item.name!r} has no array {name!r}")
-        return _dataset(access, found)
+        return None if found is None else _dataset(access, found)
 
-    def barcodes() -> tuple[str, ...] | None:
-        names = child("barcodes")
-        fits = names.shape == (reader.shape[1],) and h5py.check_string_dtype(names.dtype)
-        return tuple(names.asstr("utf-8", "replace")[:]) if fits else None
-
-    reader = group_reader(layout, node.item.attrs, child)
-    if layout == "10x":
-        reader.labels = barcodes
-    return reader
+    return group_reader(layout, node.item.attrs, child)
 
 
 def _open_file(access: CheckedAccess, location: Location) -> _Node:
-    file = access.cleanup.enter_context(h5py.File(access.open(location), "r"))
-    return _Node(file, location)
+    file = h5py.File(location.path if access.is_upload else access.open(location), "r")
+    return _Node(access.cleanup.enter_context(file), location)
 
 
 def _follow(access: CheckedAccess, start: _Node, path: str) -> _Node | None:
@@ -102,6 +112,8 @@ def _members(group: Any, prefix: str, seen: set[Any]) -> Iterator[tuple[str, Seq
     """Yield what may be a matrix, with its shape if that is known without opening another file."""
     if "pandas_type" in group.attrs:
         raise InputError("this is a pandas store, which splits a table by type: use to_parquet")
+    if "OCTAVE_NEW_FORMAT" in group.attrs:
+        raise InputError("this is Octave's own layout of HDF5: save it with -v7 or -text")
     seen.add(group.id)
     for name in group:
         link = group.get(name, getlink=True)
@@ -125,11 +137,21 @@ def _members(group: Any, prefix: str, seen: set[Any]) -> Iterator[tuple[str, Seq
 def _is_numeric(dataset: Any) -> bool:
     if dataset.attrs.get("MATLAB_class") in (b"char", "char") or "MATLAB_empty" in dataset.attrs:
         return False
-    return bool(dataset.shape) and dataset.dtype.kind in "biufc"
+    return bool(dataset.shape) and _as_numbers(dataset).dtype.kind in "biufc"
+
+
+def _as_numbers(dataset: Any) -> Any:
+    return _ComplexNumbers(dataset) if dataset.dtype.names == ("real", "imag") else dataset
 
 
 def _dataset(access: CheckedAccess, node: _Node) -> Any:
-    """Return a dataset, if its numbers are in its own file and can be decoded here."""
+    if not access.is_upload:
+        _check_storage(access, node)
+    return _as_numbers(node.item)
+
+
+def _check_storage(access: CheckedAccess, node: _Node) -> None:
+    """Refuse a dataset whose numbers are in another file, or cannot be decoded here."""
     settings = node.item.id.get_create_plist()
     if node.item.is_virtual:
         others = [settings.get_virtual_filename(i) for i in range(settings.get_virtual_count())]
@@ -148,4 +170,3 @@ def _dataset(access: CheckedAccess, node: _Node) -> Any:
                 f"cannot read {node.location} without HDF5's filter {code}: install its plugin, "
                 "and set HDF5_PLUGIN_PATH"
             )
-    return node.item

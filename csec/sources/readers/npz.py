@@ -11,7 +11,7 @@ from csec.errors import InputError
 from csec.sources.checked_access import CheckedAccess, SourceFile
 from csec.sources.places import Location
 from csec.sources.readers import sparse_rows
-from csec.sources.readers.base import Reader, choose_member
+from csec.sources.readers.base import Reader, Shapes, choose_member
 from csec.sources.readers.npy import NpyArray, read_header
 from csec.sources.readers.sparse_rows import Entries, ScatteredRows
 from csec.sources.row_spans import spans
@@ -22,14 +22,16 @@ _LOCAL_HEADER = struct.Struct("<26xHH")
 
 class _Archive:
     def __init__(self, file: SourceFile, access: CheckedAccess) -> None:
-        self._file, self._cleanup = file, access.cleanup
+        self._file, self._access = file, access
         self._zip = access.cleanup.enter_context(zipfile.ZipFile(file))
         self.names = [name[:-4] for name in self._zip.namelist() if name.endswith(".npy")]
+        self.is_sparse = {"format", "shape", "data"} <= set(self.names)
 
     def array(self, name: str) -> NpyArray:
         """Open an array with a position of its own, so that several can be read side by side."""
         info = self._zip.getinfo(f"{name}.npy")
-        plain = info.compress_type == zipfile.ZIP_STORED
+        # Only `zipfile` verifies a checksum, for which it must read the whole member.
+        plain = info.compress_type == zipfile.ZIP_STORED and not self._access.is_upload
         return read_header(self._in_place(info) if plain else self._inflating(info), info.file_size)
 
     def _in_place(self, info: zipfile.ZipInfo) -> Callable[[int, int], bytes]:
@@ -38,7 +40,7 @@ class _Archive:
         return lambda offset, count: self._file.read_at(start + offset, count)
 
     def _inflating(self, info: zipfile.ZipInfo) -> Callable[[int, int], bytes]:
-        stream = self._cleanup.enter_context(self._zip.open(info))
+        stream = self._access.cleanup.enter_context(self._zip.open(info))
 
         def read_at(offset: int, count: int) -> bytes:
             stream.seek(offset)  # by inflating, and dropping, all that comes before
@@ -47,11 +49,18 @@ class _Archive:
         return read_at
 
 
+def list_arrays(access: CheckedAccess, location: Location) -> Shapes:
+    archive = _Archive(access.open(location), access)
+    if archive.is_sparse:
+        return {"": archive.array("shape").values[:3].tolist()}
+    return {name: archive.array(name).shape for name in archive.names}
+
+
 def open_part(access: CheckedAccess, location: Location, member: str | None) -> Reader:
     archive = _Archive(access.open(location), access)
     if not archive.names:
         raise InputError("this zip archive holds no NumPy arrays: unpack it, or upload it")
-    if {"format", "shape", "data"} <= set(archive.names):
+    if archive.is_sparse:
         return _sparse_reader(archive)
     if member not in archive.names:
         arrays = {name: archive.array(name) for name in archive.names}
@@ -72,7 +81,7 @@ def _sparse_reader(archive: _Archive) -> Reader:
         indices, starts = archive.array("indices").values, archive.array("indptr").values
         return kind(shape, data.values, indices, starts)
     if layout not in _SCANS or (data.fortran_order and layout == "bsr"):
-        raise InputError(f"this sparse layout, {layout!r}, cannot be attached: save it as CSR")
+        raise InputError(f"this sparse layout, {layout!r}, is not read: save it as CSR")
     scan = _SCANS[layout]
     return ScatteredRows(
         shape, data.values.dtype, data.values.length, lambda: scan(archive, data, shape)

@@ -1,8 +1,11 @@
-"""The first matrix in one of PETSc's binary files, as its manual describes them under MatLoad.
+"""PETSc's binary files, as its manual describes them under MatLoad and VecLoad.
 
-All is big-endian: a class id, the rows, the columns and the entries; the length of each row; the
-column of each entry; and the values. A dense matrix declares −1 entries, and has only values.
+All is big-endian. A matrix is a class id, the rows, the columns and the entries; the length of each
+row; the column of each entry; and the values. A dense one declares −1 entries, and has only values.
+A vector is a class id, a length and values. Here matrices are named A, A2, ..., and vectors b, b2.
 """
+
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,39 +13,71 @@ from csec.common.arrays import Array
 from csec.errors import InputError
 from csec.sources.checked_access import CheckedAccess, SourceFile
 from csec.sources.places import Location
-from csec.sources.readers.base import Reader
+from csec.sources.readers.base import Reader, Shapes, choose_member
 from csec.sources.readers.dense_rows import RowMajorReader, Run
 from csec.sources.readers.sparse_rows import ENTRIES_AT_ONCE, CompressedRows
 from csec.sources.row_spans import spans
 
 _CLASS_IDS = range(1211211, 1211225)
+_VECTOR, _MATRIX, _INDEX_SET = 1211214, 1211216, 1211218
 _DENSE = -1
 
 
+def list_arrays(access: CheckedAccess, location: Location) -> Shapes:
+    return {name: reader.shape for name, reader in _readers(access.open(location)).items()}
+
+
 def open_part(access: CheckedAccess, location: Location, member: str | None) -> Reader:
-    file = access.open(location)
-    integer = np.dtype(">i4" if any(file.read_at(0, 4)) else ">i8")
-    size = integer.itemsize
-    _, rows, columns, entries = Run(file.read_at, 0, 4, integer)[:].tolist()
-    if entries == _DENSE:
-        return RowMajorReader((rows, columns), _values(file, 4 * size, rows * columns, size))
-    lengths = Run(file.read_at, 4 * size, rows, integer)
-    indices = Run(file.read_at, (4 + rows) * size, entries, integer)
-    values = _values(file, (4 + rows + entries) * size, entries, size)
-    return CompressedRows((rows, columns), values, indices, _RunningTotals(lengths))
+    readers = _readers(access.open(location))
+    member = choose_member({name: reader.shape for name, reader in readers.items()}, member)
+    reader = readers[member]
+    reader.member = member
+    if reader.dtype == np.float32:
+        reader.remark = lambda: "The file's length shows that it is of single precision."
+    return reader
 
 
-def _values(file: SourceFile, offset: int, count: int, integer_size: int) -> Run:
-    """Find the type, which the file omits, from where the file ends or its next object starts."""
-    file.check_holds(offset, 4 * count)
-    for dtype in map(np.dtype, (">f8", ">c16", ">f4")):
-        end = offset + count * dtype.itemsize
-        if end == file.size or (
-            end + integer_size <= file.size
-            and int.from_bytes(file.read_at(end, integer_size)) in _CLASS_IDS
-        ):
-            return Run(file.read_at, offset, count, dtype)
-    raise InputError("the file's length does not fit the matrix that it declares: save it again")
+def _readers(file: SourceFile) -> dict[str, Reader]:
+    """The file omits the type of its numbers, but only one type fills it."""
+    for scalar in (">f8", ">c16", ">f4"):
+        with suppress(InputError):
+            return _readers_of_type(file, scalar)
+    raise ValueError("its length does not fit what it declares")
+
+
+def _readers_of_type(file: SourceFile, scalar: str) -> dict[str, Reader]:
+    integer, position = ">i4" if any(file.read_at(0, 4)) else ">i8", 0
+
+    def take(count: int, dtype: str) -> Run:
+        nonlocal position
+        run = Run(file.read_at, position, count, np.dtype(dtype))
+        file.check_holds(position, size := count * run.dtype.itemsize)
+        position += size
+        return run
+
+    found: dict[str, list[Reader]] = {"A": [], "b": []}
+    while position < file.size:
+        kind, rows = take(2, integer)[:].tolist()
+        if kind == _INDEX_SET:
+            take(rows, integer)
+        elif kind == _VECTOR:
+            found["b"].append(RowMajorReader((rows,), take(rows, scalar)))
+        elif kind == _MATRIX:
+            columns, count = take(2, integer)[:].tolist()
+            if count == _DENSE:
+                found["A"].append(RowMajorReader((rows, columns), take(rows * columns, scalar)))
+                continue
+            starts, indices = _RunningTotals(take(rows, integer)), take(count, integer)
+            found["A"].append(CompressedRows((rows, columns), take(count, scalar), indices, starts))
+        elif kind in _CLASS_IDS:  # another kind of object, whose length is not known here
+            break
+        else:
+            raise InputError("no object starts here")
+    return {
+        f"{letter}{i + 1 if i else ''}": reader
+        for letter, readers in found.items()
+        for i, reader in enumerate(readers)
+    }
 
 
 class _RunningTotals:

@@ -27,9 +27,13 @@ _FREE_DIMENSION = 10**8
 
 
 class CompressedRows(Reader):
+    adds_repeats = False
+    """Whether repeated entries add up. Otherwise they are refused, as they upset the count."""
+
     def __init__(self, shape: Sequence[int], values: Vector, indices: Vector, starts: Vector):
         super().__init__(shape, values.dtype)
         _check_compressed(self.shape[0], values, indices, starts)
+        self.stored = int(values.shape[0])
         self._values, self._indices, self._starts = values, indices, starts
 
     def pieces(self, rows: range) -> Iterator[Block]:
@@ -39,15 +43,15 @@ class CompressedRows(Reader):
                 piece = sparse.csr_array(
                     (
                         np.array(self._values[span], self.dtype),
-                        _checked_indices(self._indices[span], self.shape[1]),
+                        checked_indices(self._indices[span], self.shape[1]),
                         starts[top : bottom + 1] - starts[top],
                     ),
                     shape=(bottom - top, self.shape[1]),
                 )
-                yield _canonical(piece, span.stop - span.start)
+                yield _canonical(piece, None if self.adds_repeats else span.stop - span.start)
 
     def count_entries(self) -> int:
-        return int(self._values.shape[0])
+        return self.stored
 
     def row_lengths(self) -> Array:
         windows = _windows(self._starts, range(self.shape[0]), self.count_entries())
@@ -70,7 +74,7 @@ class ScatteredRows(Reader):
                 f"{self.shape[0]} rows are implausible for {stored} entries: correct the shape, "
                 "or renumber the rows that are in use"
             )
-        self._scan = scan
+        self.stored, self._scan = stored, scan
 
     def pieces(self, rows: range) -> Iterator[Block]:
         start = rows.start
@@ -90,15 +94,16 @@ class ScatteredRows(Reader):
     def _checked(self, piece: Block, stored: int) -> Block:
         return _canonical(piece, None)
 
-    def _checked_scan(self) -> Iterator[Entries]:
+    def entries(self) -> Iterator[Entries]:
+        """Yield the stored entries as they lie, with their places checked."""
         for i, j, values in self._scan():
-            yield _checked_indices(i, self.shape[0]), _checked_indices(j, self.shape[1]), values
+            yield checked_indices(i, self.shape[0]), checked_indices(j, self.shape[1]), values
 
     def _gather(self, start: int, stop: int) -> tuple[int, Entries]:
         """Collect the entries of as many of these rows as fit, and say where those rows stop."""
         kept = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, self.dtype))]
         count = 0
-        for i, j, values in self._checked_scan():
+        for i, j, values in self.entries():
             wanted = (i >= start) & (i < stop)
             kept.append((i[wanted], j[wanted], values[wanted].astype(self.dtype)))
             count += len(kept[-1][0])
@@ -116,19 +121,18 @@ class CompressedColumns(ScatteredRows):
 
     def __init__(self, shape: Sequence[int], values: Vector, indices: Vector, starts: Vector):
         def scan() -> Iterator[Entries]:
-            for columns, span in compressed_runs(starts, self._count):
+            for columns, span in compressed_runs(starts, self.stored):
                 yield indices[span], columns, values[span]
 
         _check_compressed(shape[1], values, indices, starts)
-        self._count = int(values.shape[0])
-        super().__init__(shape, values.dtype, self._count, scan)
+        super().__init__(shape, values.dtype, int(values.shape[0]), scan)
 
     def count_entries(self) -> int:
-        return self._count
+        return self.stored
 
     def row_lengths(self) -> Array:
         lengths = np.zeros(self.shape[0], np.int64)
-        for rows, _, _ in self._checked_scan():
+        for rows, _, _ in self.entries():
             np.add.at(lengths, rows, 1)
         return lengths
 
@@ -171,7 +175,7 @@ def _check_compressed(lines: int, values: Vector, indices: Vector, starts: Vecto
         raise InputError("the sparse matrix's shape, pointers, indices and values do not agree")
 
 
-def _checked_indices(indices: Array, size: int) -> Array:
+def checked_indices(indices: Array, size: int) -> Array:
     """SciPy's compiled loops trust indices, and would read outside their arrays."""
     if indices.dtype.kind not in "iu" or ((indices < 0) | (indices >= size)).any():
         raise InputError("the sparse matrix has an index outside its shape: save it again")

@@ -2,7 +2,8 @@
 
 import asyncio
 import json
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import Any, NoReturn
 
 import zarr
@@ -12,17 +13,23 @@ from zarr.storage import StorePath
 from csec.errors import InputError
 from csec.sources.checked_access import CheckedAccess
 from csec.sources.places import Location
-from csec.sources.readers.base import Reader, choose_member
+from csec.sources.readers.base import Reader, Shapes, choose_member
 from csec.sources.readers.dense_rows import ChunkedReader
 from csec.sources.readers.groups import group_reader, sparse_layout
 
 _DEEPEST_GROUP = 16
+_NUMBER_TYPE = re.compile(r"[<>|][biufc]\d+|bool|(?:u?int|float|complex)\d+")
 _CODECS = frozenset({
     "adler32", "astype", "bitround", "blosc", "bytes", "bz2", "crc32", "crc32c", "delta",
     "fixedscaleoffset", "fletcher32", "gzip", "jenkins_lookup3", "lz4", "lzma", "packbits",
     "pcodec", "quantize", "sharding_indexed", "shuffle", "transpose", "zfpy", "zlib", "zstd",
 })  # fmt: skip
 """Those that only decode numbers. A store may name others, such as `pickle`, that run its code."""
+
+
+def list_arrays(access: CheckedAccess, location: Location) -> Shapes:
+    node = _metadata(access, location)
+    return {"": None} if node is None or _is_matrix(node) else dict(_members(access, location, ""))
 
 
 def open_part(access: CheckedAccess, location: Location, member: str | None) -> Reader:
@@ -42,18 +49,22 @@ def open_part(access: CheckedAccess, location: Location, member: str | None) -> 
 
 
 def _metadata(access: CheckedAccess, folder: Location) -> dict[str, Any] | None:
-    """Return the description of the array or group in a folder, with its `attributes`."""
+    """Return the description of the array or group in a folder, with a group's sparse `layout`."""
     for name in ("zarr.json", ".zarray", ".zgroup"):
         if (text := access.fetch(folder / name)) is not None:
             node = dict(json.loads(text))
             if name == ".zgroup":
                 node["attributes"] = json.loads(access.fetch(folder / ".zattrs") or "{}")
-            return {"attributes": {}, **node}
+            attributes = node.setdefault("attributes", {})
+            if "shape" not in node:
+                layout = sparse_layout(attributes)
+                node["layout"] = layout or sparse_layout(attributes, access.children(folder))
+            return node
     return None
 
 
 def _is_matrix(node: dict[str, Any]) -> bool:
-    return "shape" in node or sparse_layout(node["attributes"]) is not None
+    return "shape" in node or node["layout"] is not None
 
 
 def _members(
@@ -63,24 +74,36 @@ def _members(
         raise InputError("its groups nest too deeply: name an array, as in FILE:NAME")
     for name, may_be_folder in sorted(access.children(folder).items()):
         node = _metadata(access, folder / name) if may_be_folder else None
-        if node is not None and _is_matrix(node):
-            yield prefix + name, node.get("shape")
-        elif node is not None:
+        if node is None:
+            continue
+        if not _is_matrix(node):
             yield from _members(access, folder / name, f"{prefix}{name}/")
+        elif _NUMBER_TYPE.fullmatch(str(node.get("dtype", node.get("data_type", "float64")))):
+            yield prefix + name, node.get("shape")
 
 
 def _reader(access: CheckedAccess, folder: Location, node: dict[str, Any]) -> Reader:
     access.note_folder(folder)
-    if "shape" in node:
-        return ChunkedReader(_array(access, folder))
-    layout = str(sparse_layout(node["attributes"]))
-    return group_reader(layout, node["attributes"], lambda name: _array(access, folder / name))
+    if "shape" not in node:
+        return group_reader(
+            node["layout"], node["attributes"], lambda n: _array(access, folder / n)
+        )
+    array = _array(access, folder)
+
+    def remark() -> str | None:
+        absent = array.nchunks - array.nchunks_initialized
+        return (
+            f"{absent} chunks are not stored, and hold {array.fill_value}." if absent > 0 else None
+        )
+
+    reader = ChunkedReader(array)
+    reader.remark = remark
+    return reader
 
 
 def _array(access: CheckedAccess, folder: Location) -> Any:
-    node = _metadata(access, folder)
-    if node is None:
-        raise InputError(f"there is no array {folder}")
+    if (node := _metadata(access, folder)) is None:
+        return None
     for codec in _codecs_of(node):
         if codec.removeprefix("numcodecs.") not in _CODECS:
             raise InputError(
@@ -125,10 +148,14 @@ class _Chunks(zarr_store.Store):
     async def exists(self, key: str) -> bool:
         return await asyncio.to_thread(self._access.is_file, self._folder / key)
 
+    async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        for file in self._access.files_under(self._folder / prefix):
+            yield file.path.removeprefix(self._folder.path).lstrip("/")
+
     def _unsupported(self, *arguments: Any, **options: Any) -> NoReturn:
         raise NotImplementedError("an attached array is only ever read, a chunk at a time")
 
-    set = delete = list = list_dir = list_prefix = _unsupported
+    set = delete = list = list_dir = _unsupported
 
 
 def _span(request: Any) -> slice:
