@@ -15,6 +15,21 @@ MOVED = {
     "csec.machine": "csec.host.machine",
     "csec.service": "csec.host.service",
     "csec.startup": "csec.host.startup",
+    "csec.client.sources": "csec.client.upload_rows",
+    "csec.formats.source": "csec.formats.input_file",
+    "csec.formats.edge_list": "csec.formats.graphs.edge_list",
+    "csec.formats.containers": "csec.formats.matrices.containers",
+    "csec.formats.libsvm": "csec.formats.matrices.libsvm",
+    "csec.formats.matlab": "csec.formats.matrices.matlab",
+    "csec.formats.matlab_decoder": "csec.formats.matrices.matlab_decoder",
+    "csec.formats.matrix_market": "csec.formats.matrices.matrix_market",
+    "csec.formats.npy": "csec.formats.matrices.npy",
+    "csec.formats.columnar": "csec.formats.tables.columnar",
+    "csec.formats.delimited": "csec.formats.tables.delimited",
+    "csec.formats.layout": "csec.formats.tables.layout",
+    "csec.formats.cells": "csec.formats.text.cells",
+    "csec.formats.lines": "csec.formats.text.lines",
+    "csec.formats.numbers": "csec.formats.text.numbers",
 }
 
 
