@@ -118,8 +118,13 @@ class Reporter:
         )
 
     def _short_bands(self, coded: CodedMatrix, wanted: int) -> str:
-        holders = (self._holdings.holders(band) for band in coded.bands)
-        if not (short := sum(sum(link.available for link in held) < wanted for held in holders)):
+        """A vacancy that some worker has room for is no problem: it is about to be filled."""
+        roomy = {k for k in self._roster if k.takes_shards and k.free_bytes >= coded.shard_bytes}
+        short = sum(
+            sum(link.available for link in held) < wanted and roomy <= held.keys()
+            for held in map(self._holdings.holders, coded.bands)
+        )
+        if not short:
             return ""
         return (
             f"{short} of its {counted(len(coded.bands), 'band')} lack some of their {wanted} "

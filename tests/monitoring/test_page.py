@@ -138,7 +138,7 @@ def test_a_matrix_is_shown_waiting_arriving_recoded_and_without_its_source(page,
     # Twice its 32 MB, and a tenth more, is nine of these workers.
     with pytest.raises(csec.LimitError):
         client.upload(np.zeros((4000, 1000)))
-    shown("#arrivals", "waiting", "4,000 × 1,000")
+    shown("#arrivals", "needs workers", "4,000 × 1,000")
     assert (count("csec_workers_wanted"), count("csec_arrivals", state="waiting")) == (9, 1)
 
     rows = HeldBack(np.ones((20, 10)))
@@ -163,6 +163,7 @@ def test_a_matrix_is_shown_waiting_arriving_recoded_and_without_its_source(page,
     workers[0].kill()
     shown("#matrices .badge", "no spare")
     assert count("csec_bands", state="thin") == len(page.texts(".band .vacant")) == 2
+    assert "wait for workers with room" in attached.info().problem
 
     path.unlink()
     rig.add_workers(1, "--allow-source", rig.directory)

@@ -48,9 +48,9 @@ function matrixTile(matrix) {
       ? html("span.badge.bad", "damaged")
       : html(`span.badge.${marginTone(margin)}`, verdict),
     html("p.quiet", outline(matrix)),
-    html("p.quiet.clipped.source", { title: matrix.source }, origin(matrix)),
+    html("p.quiet.clipped", { title: matrix.source }, origin(matrix)),
     bandBars(matrix),
-    html("p.quiet.standing", standing, matrix.recoding && ", and is being recoded"),
+    html("p.quiet", standing, matrix.recoding && ", and is being recoded"),
     matrix.shards_pending > 0 && progress(PLACING, matrix.placed),
     matrix.problem && html("p.problem", matrix.problem),
   );
@@ -73,9 +73,9 @@ function waitingTile(waiting) {
   return html(
     "li.warn",
     name("A new matrix"),
-    html("span.badge", "waiting"),
+    html("span.badge", "needs workers"),
     html("p.quiet", outline(waiting.size)),
-    html("p.problem", "It needs more workers, or more room on them."),
+    html("p.problem", "In the last minute it found too few workers, or too little room on them."),
   );
 }
 

@@ -112,11 +112,11 @@ function roomBar({ held, coming, free }) {
   const total = held + coming + free;
   const part = (kind, bytes) =>
     bytes > 0 && html(`i.${kind}`, { style: { width: `${(100 * bytes) / total}%` } });
-  const arriving = coming ? `, ${size(coming)} on the way` : "";
+  const arriving = coming ? `, ${size(coming)} to come` : "";
   return html(
     "footer",
     html("span.meter", part("held", held), part("coming", coming)),
-    html("p.quiet", `shards take ${size(held)} of ${size(total)}${arriving}`),
+    html("p.quiet", `${size(held)} of ${size(total)} held${arriving}`),
   );
 }
 
