@@ -23,7 +23,7 @@ MOVED = {
     "csec.formats.matlab": "csec.formats.matrices.matlab",
     "csec.formats.matlab_decoder": "csec.formats.matrices.matlab_decoder",
     "csec.formats.matrix_market": "csec.formats.matrices.matrix_market",
-    "csec.formats.npy": "csec.formats.matrices.npy",
+    "csec.formats.npy": "csec.formats.matrices.numpy_files",
     "csec.formats.columnar": "csec.formats.tables.columnar",
     "csec.formats.delimited": "csec.formats.tables.delimited",
     "csec.formats.layout": "csec.formats.tables.layout",

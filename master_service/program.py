@@ -8,7 +8,7 @@ import resource
 import signal
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 
@@ -16,9 +16,11 @@ import click
 import uvloop
 
 from csec.host import files, machine, service
+from csec.host.cluster_file import ClusterFile
 from csec.host.service import flag
 from csec.sources import Places
 from csec.transport.channels import DEFAULT_ADDRESS, Credentials, read_token
+from master_service.announcing import Announcer
 from master_service.api.access import Access
 from master_service.api.http import serve_http
 from master_service.api.server import serve_grpc
@@ -38,6 +40,7 @@ _THREADS = 16
 @flag("--data-dir", type=click.Path(path_type=Path), default="csec-data", help="Matrices and jobs.")
 @flag("--token-file", metavar="FILE", help="Holds the clients' token.")
 @flag("--worker-token-file", metavar="FILE", help="Holds the workers'. Default: the clients'.")
+@flag("--cluster-file", metavar="FILE", help="Write the address and tokens here, for others.")
 @flag("--tls-cert", metavar="FILE", help="Use TLS, with this certificate.")
 @flag("--tls-key", metavar="FILE", help="The key of --tls-cert.")
 @flag("--tls-ca", metavar="FILE", help="Require peers' certificates, from this authority.")
@@ -52,6 +55,7 @@ def command(
     data_dir: Path,
     token_file: str | None,
     worker_token_file: str | None,
+    cluster_file: str | None,
     tls_cert: str | None,
     tls_key: str | None,
     tls_ca: str | None,
@@ -64,8 +68,13 @@ def command(
     """Store matrices, divide their products among workers, and run jobs."""
     service.start_logging(log_format, log_level)
     machine.conserve_address_space()
-    credentials = Credentials(read_token(token_file), tls_ca, tls_cert, tls_key)
-    access = Access(credentials, read_token(worker_token_file), insecure)
+    token, worker_token = read_token(token_file), read_token(worker_token_file)
+    announcer = None
+    if cluster_file is not None:
+        announcer = Announcer(ClusterFile(cluster_file), token, worker_token)
+        token, worker_token = announcer.tokens.token, announcer.tokens.worker_token
+    credentials = Credentials(token, tls_ca, tls_cert, tls_key)
+    access = Access(credentials, worker_token, insecure)
     access.check_listening("--listen", listen)
     access.check_listening("--http", http)
     credentials.check_key()
@@ -73,11 +82,20 @@ def command(
     _reuse_freed_memory()
     start_computing()
     make_master = partial(Master, data_dir, Places(allow_source), recover)
-    with files.lock_directory(data_dir, "master"):
-        uvloop.run(_serve(make_master, access, listen, http))
+    with (
+        files.lock_directory(data_dir, "master"),
+        announcer.claiming() if announcer else nullcontext(),
+    ):
+        uvloop.run(_serve(make_master, access, listen, http, announcer))
 
 
-async def _serve(make_master: Callable[[], Master], access: Access, listen: str, http: str) -> None:
+async def _serve(
+    make_master: Callable[[], Master],
+    access: Access,
+    listen: str,
+    http: str,
+    announcer: Announcer | None,
+) -> None:
     told_to_stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, told_to_stop.set)
@@ -93,6 +111,8 @@ async def _serve(make_master: Callable[[], Master], access: Access, listen: str,
             servers.push_async_callback(server.stop, grace=None)
             runner, http = await serve_http(master, access, http)
             servers.push_async_callback(runner.cleanup)
+            if announcer:
+                servers.enter_context(announcer.announcing(listen, http))
             log.info("serving HTTP on %s", http)
             log.info("listening on %s", listen)
             await told_to_stop.wait()

@@ -1,11 +1,14 @@
 """Staying connected to the master, whether it starts later, restarts or is cut off."""
 
 import logging
+import math
 import random
 import threading
 import time
+from dataclasses import dataclass, field, replace
 
 from csec.errors import AccessError, ConflictError, Error, InputError, UnavailableError
+from csec.host.cluster_file import ClusterFile
 from csec.transport.status import cause_of
 from worker_service.session import Session
 from worker_service.state import WorkerSelf
@@ -18,45 +21,87 @@ _LONGEST_RETRY_SECONDS = 1.0
 _NAME_PATIENCE_SECONDS = 5.0
 
 
-class Link:
-    """Opens one session after another."""
+@dataclass
+class _Absence:
+    """One stretch of time with no master."""
 
-    def __init__(self, worker: WorkerSelf) -> None:
+    began: float = field(default_factory=time.monotonic)
+    delay: float = _FIRST_RETRY_SECONDS
+    name_refused_at: float = math.inf
+    reported: set[tuple[str, str]] = field(default_factory=set)
+
+
+class Link:
+    """Opens one session after another, with whichever master the cluster file names, if any."""
+
+    def __init__(
+        self,
+        worker: WorkerSelf,
+        cluster_file: ClusterFile | None = None,
+        timeout_seconds: float = math.inf,
+    ) -> None:
         self._worker = worker
+        self._cluster_file = cluster_file
+        self._timeout_seconds = timeout_seconds
         self._leaving = threading.Event()
         self._session: Session | None = None
 
     def run(self) -> None:
-        """Return after `leave`. Raise if the master turns this worker away for good."""
-        delay, reported, refused_at = _FIRST_RETRY_SECONDS, set[str](), None
+        """Return after `leave`. Raise if the master turns this worker away, or stays away."""
+        absence = _Absence()
         while not self._leaving.is_set():
-            self._session = session = Session(self._worker)
+            self._session = None
             try:
-                if not self._leaving.is_set():
-                    session.run()
+                self._serve()
             except Error as error:
                 if self._leaving.is_set():
                     return
-                if session.welcomed:
-                    delay, reported, refused_at = _FIRST_RETRY_SECONDS, set(), None
-                elif isinstance(error, ConflictError):
-                    refused_at = refused_at or time.monotonic()
-                    if time.monotonic() - refused_at > _NAME_PATIENCE_SECONDS:
-                        raise
-                elif isinstance(error, AccessError | InputError):
+                if self._session and self._session.welcomed:
+                    absence = _Absence()
+                elif self._is_final(error, absence):
                     raise
-                cause = cause_of(error) if isinstance(error, UnavailableError) else str(error)
-                if cause not in reported:
-                    reported.add(cause)
-                    log.warning("no link to %s (%s); retrying", self._worker.master, cause)
-            finally:
-                session.close()
+                self._report(error, absence)
+            self._leaving.wait(absence.delay * random.uniform(0.5, 1))
+            absence.delay = min(2 * absence.delay, _LONGEST_RETRY_SECONDS)
+
+    def _serve(self) -> None:
+        worker = self._worker
+        if self._cluster_file:
+            found = self._cluster_file.find_master()
+            worker.master = found.address
+            worker.credentials = replace(worker.credentials, token=found.worker_token)
+        self._session = session = Session(worker)
+        try:
+            if not self._leaving.is_set():
+                session.run()
+        finally:
+            session.close()
             session.join()
-            self._leaving.wait(delay * random.uniform(0.5, 1))
-            delay = min(2 * delay, _LONGEST_RETRY_SECONDS)
+
+    def _is_final(self, error: Error, absence: _Absence) -> bool:
+        if isinstance(error, ConflictError):
+            absence.name_refused_at = min(absence.name_refused_at, time.monotonic())
+            return time.monotonic() - absence.name_refused_at > _NAME_PATIENCE_SECONDS
+        if isinstance(error, AccessError):
+            # A master that was killed leaves its address in the file, and another may have it now.
+            return self._cluster_file is None
+        return isinstance(error, InputError)
+
+    def _report(self, error: Error, absence: _Absence) -> None:
+        """Log each cause once, and raise if it has been too long."""
+        cause = cause_of(error) if isinstance(error, UnavailableError) else str(error)
+        master = self._worker.master if self._session else "a master"
+        if time.monotonic() - absence.began > self._timeout_seconds:
+            raise UnavailableError(
+                f"no link to {master} for {self._timeout_seconds:g} s ({cause}): giving up, as "
+                "--master-timeout asks"
+            )
+        if (master, cause) not in absence.reported:
+            absence.reported.add((master, cause))
+            log.warning("no link to %s (%s); retrying", master, cause)
 
     def leave(self) -> None:
         """Hand back all work and stop. For another thread than `run`'s."""
         self._leaving.set()
-        if self._session:
-            self._session.close()
+        if session := self._session:
+            session.close()

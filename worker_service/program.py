@@ -14,7 +14,8 @@ import click
 
 from csec.common.text import check_name, format_size, parse_size
 from csec.errors import InputError
-from csec.host import files, machine, service
+from csec.host import cluster_flag, files, machine, service
+from csec.host.cluster_file import ClusterFile
 from csec.host.service import flag
 from csec.sources import Places
 from csec.transport.channels import DEFAULT_ADDRESS, Credentials, read_token, split_address
@@ -30,6 +31,8 @@ _LEAVING_SECONDS = 3.0
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"]})
 @flag("--master", metavar="HOST:PORT", default=DEFAULT_ADDRESS, help="The master to work for.")
+@flag("--cluster-file", metavar="FILE", help=cluster_flag.HELP)
+@flag("--master-timeout", type=float, metavar="SECONDS", help="Exit after so long with no master.")
 @flag("--name", help="Default: the host name, made unique.")
 @flag("--data-dir", type=click.Path(path_type=Path), help="Keep shards here across restarts.")
 @flag("--memory", metavar="SIZE", help="The most that shards may take. Default: what fits.")
@@ -45,6 +48,8 @@ _LEAVING_SECONDS = 3.0
 @click.version_option(package_name="csec")
 def command(
     master: str,
+    cluster_file: str | None,
+    master_timeout: float | None,
     name: str | None,
     data_dir: Path | None,
     memory: str | None,
@@ -62,7 +67,15 @@ def command(
     """Hold coded shards for a csec master, and multiply them."""
     service.start_logging(log_format, log_level)
     machine.conserve_address_space()
-    split_address(master)
+    followed = None
+    if cluster_flag.is_chosen(click.get_current_context().get_parameter_source):
+        followed, token_file = ClusterFile(cluster_file or ""), None
+    else:
+        split_address(master)
+    if master_timeout is not None and not master_timeout > 0:
+        raise InputError(
+            f"--master-timeout must be a positive number of seconds, not {master_timeout}"
+        )
     if throttle is not None and not 0 < throttle < math.inf:
         raise InputError(f"--throttle must be a positive number of MB a second, not {throttle}")
     credentials = Credentials(read_token(token_file), tls_ca, tls_cert, tls_key)
@@ -92,7 +105,7 @@ def command(
             from worker_service.http import serve
 
             log.info("serving HTTP on %s", serve(http, worker))
-        _work_until_told(Link(worker))
+        _work_until_told(Link(worker, followed, master_timeout or math.inf))
 
 
 def _default_name(data_dir: Path | None) -> str:

@@ -5,36 +5,38 @@ from click.core import ParameterSource
 
 from csec.cli.flags import Decorator, together
 from csec.client.client import Client
+from csec.host import cluster_flag
 from csec.host.service import flag
 from csec.transport.channels import DEFAULT_ADDRESS, read_token
 
 
 def named_master() -> str | None:
-    """Return the address in `--master` or CSEC_MASTER, if there is one."""
-    return _setting("master")
+    """Return the master's address or its cluster file, if a flag or a variable gives one."""
+    return _setting("master") or _setting("cluster_file")
 
 
 def connect() -> Client:
-    return Client(
-        named_master() or DEFAULT_ADDRESS,
-        token=read_token(_setting("token_file")),
-        tls_ca=_setting("tls_ca"),
-        tls_cert=_setting("tls_cert"),
-        tls_key=_setting("tls_key"),
-    )
+    tls = {name: _setting(name) for name in ("tls_ca", "tls_cert", "tls_key")}
+    if cluster_flag.is_chosen(_source):
+        return Client(cluster_file=_setting("cluster_file"), **tls)
+    address = _setting("master") or DEFAULT_ADDRESS
+    return Client(address, token=read_token(_setting("token_file")), **tls)
 
 
 def _setting(name: str) -> str | None:
     return click.get_current_context().meta.get(f"csec.{name}")
 
 
+def _source(name: str) -> ParameterSource | None:
+    return click.get_current_context().meta.get(f"csec.{name}.source")
+
+
 def _remember(context: click.Context, option: click.Parameter, value: str | None) -> None:
     assert option.name
-    key = f"csec.{option.name}"
+    key, source = f"csec.{option.name}", context.get_parameter_source(option.name)
     # A subcommand sees the variable again, which must not undo a flag given before it.
-    typed = context.get_parameter_source(option.name) is ParameterSource.COMMANDLINE
-    if typed or key not in context.meta:
-        context.meta[key] = value
+    if source is ParameterSource.COMMANDLINE or key not in context.meta:
+        context.meta[key], context.meta[f"{key}.source"] = value, source
 
 
 def _flag(name: str, metavar: str, text: str) -> Decorator:
@@ -51,4 +53,4 @@ _credential_flags = together(
 
 def master_flags(otherwise: str = DEFAULT_ADDRESS) -> Decorator:
     address = _flag("--master", "HOST:PORT", f"The master to use, or else {otherwise}.")
-    return together(address, _credential_flags)
+    return together(address, _flag("--cluster-file", "FILE", cluster_flag.HELP), _credential_flags)

@@ -18,6 +18,7 @@ from csec.client.waiting import wait_until
 from csec.common import fields
 from csec.common.text import check_name, counted, printable
 from csec.errors import InputError
+from csec.host.cluster_file import ClusterFile
 from csec.info import WorkerInfo
 from csec.schedule import Schedule
 from csec.sources import Places, kernel_recipe, open_source
@@ -34,19 +35,32 @@ class Client:
 
     `tls_ca`, `tls_cert` and `tls_key` are paths of PEM files. Once connected, every call rides
     through a restart of the master, for up to two minutes.
+
+    A `cluster_file`, written by `csec-master --cluster-file`, takes the place of the address and
+    the token. Calls then follow the master to another machine, and wait up to ten minutes for it.
     """
 
     def __init__(
         self,
-        address: str,
+        address: str | None = None,
         *,
+        cluster_file: PathLike | None = None,
         token: str | None = None,
         tls_ca: PathLike | None = None,
         tls_cert: PathLike | None = None,
         tls_key: PathLike | None = None,
     ) -> None:
-        self.address = address
-        self._connection = Connection(address, Credentials(token, tls_ca, tls_cert, tls_key))
+        master: str | ClusterFile
+        if cluster_file is None and address is not None:
+            master = address
+        elif cluster_file is not None and address is None and token is None:
+            master = ClusterFile(cluster_file)
+        else:
+            raise InputError(
+                "a Client takes the master's address, with its token if it has one, or else a "
+                "cluster_file, which holds both"
+            )
+        self._connection = Connection(master, Credentials(token, tls_ca, tls_cert, tls_key))
         try:
             self._connection.greet()
         except BaseException:
@@ -61,6 +75,11 @@ class Client:
 
     def __repr__(self) -> str:
         return f"<csec.Client {self.address}>"
+
+    @property
+    def address(self) -> str:
+        """Where the master is, or was when last heard from."""
+        return self._connection.address
 
     def close(self) -> None:
         """Hang up. Stored matrices stay, and jobs go on."""
