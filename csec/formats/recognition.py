@@ -131,6 +131,11 @@ _BINARY = (
         "a pickle, which is not safe to load", _starts(b"\x80\x04\x95", b"\x80\x05\x95"), _AS_ARRAYS
     ),
     _Format("Octave's binary format", _starts(b"Octave-1-"), "save it with -v7 or -text"),
+    _Format(
+        "DIMACS's binary format",
+        _is(lambda source: re.match(rb"\d+\n(?:c.*\n)*p (?:edge|col) ", source.head)),
+        "convert it to text with bin2asc",
+    ),
     _Format("a 7-Zip or RAR archive", _starts(b"7z\xbc\xaf", b"Rar!\x1a"), "unpack it first"),
 )
 _TEXT = (
@@ -165,8 +170,8 @@ _TEXT = (
         _AS_EDGES,
     ),
     _Format(
-        "a graph in SIF, TGF, LGL, hMETIS or adjacency lists",
-        _named("sif|tgf|lgl|hgr|adjlist"),
+        "a mesh, or a graph in SIF, TGF, LGL, STP, hMETIS or adjacency lists",
+        _named("mesh|sif|tgf|lgl|stp|hgr|adjlist"),
         _AS_EDGES,
     ),
     _Format(

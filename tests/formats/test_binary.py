@@ -32,7 +32,6 @@ WRITERS = {
     "npy big-endian": lambda file, a: np.save(file, a.astype(a.dtype.newbyteorder(">"))),
     "npz": np.savez_compressed,
     "sparse npz": lambda file, a: sparse.save_npz(file, sparse.csc_array(a)),
-    "mat": lambda file, a: io.savemat(file, {"M": a, "n": 3, "title": "text"}),
     "hdf5": save_hdf5,
     "parquet": lambda file, a: (
         pd.DataFrame(a, index=[9, 4, 7, 1]).rename(columns=str).to_parquet(file)
@@ -146,6 +145,17 @@ def test_a_suitesparse_problem_gives_its_matrix_and_right_hand_side(tmp_path):
     io.savemat(tmp_path / "p.mat", {"Problem": problem}, do_compression=True)
     assert np.array_equal(read_matrix(tmp_path / "p.mat").values.toarray(), A * 1j)
     assert np.array_equal(read_vector(tmp_path / "p.mat")[0], A[:, 0])
+
+
+def test_a_compressed_matlab_file_keeps_its_precision_and_a_cut_one_is_refused(tmp_path):
+    """Each reading starts a process, so MATLAB is not among the `WRITERS`."""
+    io.savemat(path := tmp_path / "a", {"M": np.float32(A), "n": 3, "title": "text"}, False)
+    content = path.read_bytes()
+    path.write_bytes(gzip.compress(content))
+    np.testing.assert_array_equal(read_matrix(path).values, np.float32(A), strict=True)
+    path.write_bytes(content[:-20])
+    with pytest.raises(InputError, match="cut short"):
+        read_matrix(path)
 
 
 def test_matlab_4_is_read(tmp_path):

@@ -49,6 +49,10 @@ GRAPHS = {
     ),
     "METIS of a cycle": ("3 3\n2 3\n1 3\n1 2\n", "121 131 211 231 311 321"),
     "METIS, blank for no neighbours": ("3 1\n3\n% remark\n\n1\n", "131 311"),
+    "METIS with sizes of nodes": ("3 2 100\n9 2 3\n9 1\n9 1\n", "121 131 211 311"),
+    "METIS multigraph": ("3 9 100\n1 2 2 2 3\n1 1 1\n1\n", "111 121 131 211 311"),
+    "DIMACS bandwidth": ("cFILE g\np band 2 1\ncEdges\ne 1 2 4\nn 1 3\n", "124 214"),
+    "Pajek in time": ("*Vertices 2\n*Arcs\n1 2 3 [1-4]\n2 1 [5]\n", "123 211"),
     "DIMACS flow": ("c\n" * 300 + "p max 2 1\nn 1 s\nn 2 t\na 1 2 5\n", "125"),
     "DIMACS colouring": ("p edge 2 2\ne 1 2\ne 2 1\n", "121 211"),
     "PACE": ("p tw 2 1\n1 2\n", "121 211"),
@@ -147,6 +151,12 @@ def test_triplets_come_in_binary_formats_too(tmp_path):
     [
         "".join(f"{i % 3}\t{i}\t4\t88125094{i}\n" for i in range(6)),
         "".join(f"{i % 3} {i}\n" for i in range(12)),
+        "3 1 7\n1 2 9\n2 3 8\n1 1 6\n2 2 4\n",
+        "".join(f"{i * 7 % 9 * 10} {i * 3 % 5 * 10} {i}\n" for i in range(40)),
+        "".join(f"{i * 37 % 101} {i * 53 % 97} {i % 5}\n" for i in range(100)),
+        "1 2 1082040961\n" * 5,
+        "9 4 0.5\n2 7 1.5\n9 5 2\n4 8 3\n",
+        "".join(f"{i // 2 if i % 3 else i} {i + 1}\n" for i in range(12)),
         "source,target,cost,length\n1,2,3,4\n4,5,6,7\n",
         "shop_id,tag_id,n\n1,2,3\n4,5,6\n",
         "user,item,price,age\n1,2,3,4\n4,5,6,7\n",
@@ -156,6 +166,28 @@ def test_what_may_be_triplets_is_refused_until_the_user_says(save, text):
     with pytest.raises(InputError, match="--triplets.*--no-triplets"):  # noqa: RUF043
         read_matrix(save(text))
     assert isinstance(read_matrix(save(text), triplets=False).values, np.ndarray)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        np.random.default_rng(0).integers(256, size=(500, 3)),
+        np.random.default_rng(0).integers(100, size=(30, 2)),
+        np.random.default_rng(0).integers([900, 1, 10**5], [4000, 6, 10**6], (40, 3)),
+        np.arange(600).reshape(-1, 3),
+        np.arange(400).reshape(-1, 2),
+        np.vander(np.arange(8), 3, increasing=True),
+    ],
+    ids=["colours", "points", "houses", "counting", "counting in twos", "powers"],
+)
+def test_whole_numbers_with_no_sign_of_ids_are_a_table_with_a_note(save, table):
+    data = read_matrix(save(pd.DataFrame(table).to_csv(index=False, header=False)))
+    assert np.array_equal(data.values, table)
+    assert "--triplets" in " ".join(data.notes)
+
+
+def test_the_name_of_a_file_settles_an_unclear_header(save):
+    assert edges_of(read_matrix(save("id_1,id_2\n1,2\n1,3\n", "site_edges.csv"))) == "121 131"
 
 
 @pytest.mark.parametrize("header", ["u,v,w", "start_price,end_price,n", "source,target,n"])
@@ -183,6 +215,14 @@ MATRICES = {
     "implied points": (
         harwell_boeing("RUA", "(3I2) (2I2) (2F4.1)", " 1 2 3\n 1 2\n  15 2.5\n"),
         [[1.5, 0], [0, 2.5]],
+    ),
+    "skipped columns": (
+        harwell_boeing("RUA", "(1X,3I1) (1X,2I1) (2(1X,F4.1))", " 123\n 12\n  1.5 -2.5\n"),
+        [[1.5, 0], [0, -2.5]],
+    ),
+    "KEEL's ARFF": (
+        "@relation r\n@attribute a real[0,9]\n@output a\n@data\n1 % first\n2\n",
+        [[1], [2]],
     ),
     "Octave, complex": (
         OCTAVE + "# type: complex matrix\n# rows: 1\n# columns: 2\n (1,2) (3,-4)\n",
@@ -251,6 +291,9 @@ def test_a_right_hand_side_is_found_beside_its_matrix(save):
     [
         ("g.graph", "3 2\n2\n1 3\n", "METIS file is cut short"),
         ("g.graph", "3 2\n1\n0 2\n1\n", "0 is not a node: those of this METIS"),
+        ("g.graph", "2 1 1\n2 5\n1 6\n", "two weights"),
+        ("g", "11\np edge 2 1\n\0\x80", "DIMACS's binary"),
+        ("g", "graph [ node [ label 1 ] ]", "'id' is missing"),
         ("g", "p cnf 3 1\n1 2 0\n", "DIMACS problem"),
         ("g", "p sp 2000000000 1\na 1 2 3\n", "implausible"),
         ("g", "*Vertices 2\n*Arcs\n1 3\n", "Pajek file ends at '3'"),

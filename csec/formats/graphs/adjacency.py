@@ -200,20 +200,20 @@ def _declared(nodes: Sequence[str] | int, edges: int) -> tuple[str, ...]:
     return tuple(map(str, range(1, nodes + 1)))
 
 
-def _both_ways(entries: Entries, notes: Notes) -> Entries:
-    """Add each edge's reverse, unless the file already lists every edge in both directions.
+def imbalance(rows: Array, columns: Array, values: Array) -> int:
+    """Return a sum of hashes that is 0, modulo 2⁶⁴, over edges that all have their reverse."""
+    weights = np.ascontiguousarray(values.real + np.pi * values.imag, np.float64).view(np.uint64)
 
-    It does if a sum of hashes, which does not depend on the order, is the same with ends swapped.
-    """
-    balance = 0
-    for rows, columns, values in entries():
-        weights = np.ascontiguousarray(values.real + np.pi * values.imag, np.float64).view(
-            np.uint64
-        )
-        for sign, first, second in ((1, rows, columns), (-1, columns, rows)):
-            place = first.astype(np.uint64) << np.uint64(32) | second.astype(np.uint64)
-            balance += sign * int(_mixed(_mixed(place) ^ weights).sum())
-    if balance % 2**64:
+    def hashed(first: Array, second: Array) -> int:
+        place = first.astype(np.uint64) << np.uint64(32) | second.astype(np.uint64)
+        return int(_mixed(_mixed(place) ^ weights).sum())
+
+    return hashed(rows, columns) - hashed(columns, rows)
+
+
+def _both_ways(entries: Entries, notes: Notes) -> Entries:
+    """Add each edge's reverse, unless the file already lists every edge in both directions."""
+    if sum(imbalance(*batch) for batch in entries()) % 2**64:
         return mirrored(entries)
     notes.add("Every edge is listed in both directions, and the two count as one.")
     return entries

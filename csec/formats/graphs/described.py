@@ -24,6 +24,9 @@ XML_HEADER = r"(?i)<(?:\w+:)?(?:graphml|gexf)[\s>]"
 
 _GML_TOKEN = re.compile(r'"[^"]*"?|#.*|[\[\]]|[^\s"\[\]]+')
 _PAJEK_VERTEX = re.compile(r'\s*(\d+)(?:\s+(?:"([^"]*)"|(\S+)))?')
+_PAJEK_OPTION = re.compile(r"[A-Za-z\[]")
+"""What may stand in place of a weight: how to draw the edge, or when it exists."""
+_PAJEK_OBJECTS = ("*network", "*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 _WEIGHT_NAMES = ("weight", "value")
 
 
@@ -81,13 +84,7 @@ def read_pajek(source: InputFile) -> Graph:
                 if row or (section == "*matrix" and rows_done != (first_kind or nodes)):
                     raise ValueError
                 section, rows_done = words[0].lower(), 0
-                if nodes and section in (
-                    "*network",
-                    "*partition",
-                    "*vector",
-                    "*permutation",
-                    "*cluster",
-                ):
+                if nodes and section in _PAJEK_OBJECTS:
                     source.notes.add("Only the first network of this Pajek project was read.")
                     break
                 if section == "*vertices":
@@ -100,7 +97,7 @@ def read_pajek(source: InputFile) -> Graph:
                 found.node(str(int(match[1])), match[2] or match[3])
             elif section in ("*arcs", "*edges"):
                 words = words[words[0].endswith(":") :]  # the number of a relation
-                weight = words[2] if words[2:] and not words[2][0].isalpha() else None
+                weight = words[2] if words[2:] and not _PAJEK_OPTION.match(words[2]) else None
                 found.edge(words[0], words[1], weight, section == "*edges")
             elif section in ("*arcslist", "*edgeslist"):
                 for target in words[1:]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain, pairwise
 from statistics import mode
 from typing import Literal, TypeAlias
 
@@ -38,12 +39,17 @@ def kind_of_text(source: InputFile, sample: Lines) -> Kind:
     headers = [cells for cells in fitting[:_TITLE_ROWS] if sum(map(is_word, cells)) > width / 2]
     for names in [names for names in commented if len(names) <= max(3, width)] + headers:
         if (kind := kind_of_names(names, body[-20:])) != "table":
-            return kind
+            return "edges" if named_ends(names) and FILE_NAME.search(source.name) else kind
     if FILE_NAME.search(source.name):
         return "edges"
     if stated and 2 <= width <= _EDGE_CELLS and not is_adjacency_table(sample):
         return "triplets" if stated == "bipartite" else "edges"
-    return "unclear" if body and _look_like_triplets(body) else "table"
+    if not body or not _could_be_triplets(body):
+        return "table"
+    if _show_signs_of_triplets(body):
+        return "unclear"
+    source.notes.add("The whole numbers were read as a table. If they are ids, give --triplets.")
+    return "table"
 
 
 def kind_of_names(names: Sequence[str], rows: Sequence[Sequence[str]] = ()) -> Kind:
@@ -60,12 +66,12 @@ def kind_of_names(names: Sequence[str], rows: Sequence[Sequence[str]] = ()) -> K
     return unclear if ends and hold_ids(ends) and are_all_accounted_for(names, ends) else "table"
 
 
-def _look_like_triplets(rows: list[list[str]]) -> bool:
+def _could_be_triplets(rows: list[list[str]]) -> bool:
     """Two columns of ids, each pair nearly always new, and then perhaps a value and a time."""
     width, count = len(rows[0]), len(rows)
     if not 2 <= width <= _EDGE_CELLS or count <= (width if width > 2 else 9):
         return False
-    if width == _EDGE_CELLS and not all(re.fullmatch(r"\d{9,13}(\.\d*)?", row[3]) for row in rows):
+    if width == _EDGE_CELLS and not _end_in_times(rows):
         return False
     columns = list(zip(*rows, strict=True))
     if width > 2 and is_word(rows[0][2]):  # a header, or no value
@@ -75,8 +81,52 @@ def _look_like_triplets(rows: list[list[str]]) -> bool:
         is_whole = all(re.fullmatch(whole, cell) and float(cell).is_integer() for cell in cells)
         if not is_whole and not (width > 2 and all(map(is_word, cells))):
             return False
+    if _end_in_times(rows):  # a log of events, in which pairs do recur
+        return True
     ids_recur = any(len(set(cells)) < count for cells in columns[:2])
     return len({(row[0], row[1]) for row in rows}) >= 0.9 * count and (ids_recur or count >= 100)
+
+
+def _show_signs_of_triplets(rows: list[list[str]]) -> bool:
+    """Most narrow tables of whole numbers could be triplets. Look for more than chance gives."""
+    count, columns = len(rows), list(zip(*rows, strict=True))
+    if _end_in_times(rows) or any(map(is_word, rows[0][:2])):
+        return True
+    firsts, seconds = ([float(cell) for cell in cells] for cells in columns[:2])
+    if _are_grouped(firsts) or _are_grouped(seconds):
+        return True
+    distinct = [set(firsts), set(seconds)]
+    fewer, more = sorted(map(len, distinct))
+    if len(set(zip(firsts, seconds, strict=True))) == count and fewer > 1 and more < count:
+        # Independent columns would have repeated some pair, as birthdays do.
+        avoid_repeats = more <= 0.75 * count and count * (count - 1) / 2 >= 2 * fewer * more
+        if avoid_repeats or all(map(_number_things, distinct)):
+            return True
+    if len(columns) == 2:  # nodes that were numbered as they appeared
+        appearing = list(dict.fromkeys(map(float, chain.from_iterable(rows))))
+        return len(appearing) < 2 * count and appearing == sorted(appearing)
+    # Values of another kind than the ids: fractions, or a few grades.
+    are_whole = all(re.fullmatch(r"-?\d+(?:\.0*)?", cell) for cell in columns[2])
+    return not are_whole or 2 * len(set(columns[2])) <= fewer
+
+
+def _end_in_times(rows: list[list[str]]) -> bool:
+    """Seconds or milliseconds since 1970 have nine to thirteen digits."""
+    return len(rows[0]) > 2 and all(re.fullmatch(r"\d{9,13}(\.\d*)?", row[-1]) for row in rows)
+
+
+def _are_grouped(ids: list[float]) -> bool:
+    """Tell whether each id's lines come together, as in a list that is written row by row."""
+    runs = 1 + sum(a != b for a, b in pairwise(ids))
+    if runs == 1:  # a column of ones, unless the sample ends within the first group
+        return len(ids) >= SAMPLE_LINES
+    is_sorted = all(a <= b for a, b in pairwise(ids))
+    return runs == len(set(ids)) <= len(ids) - (1 if is_sorted else 5)
+
+
+def _number_things(ids: set[float]) -> bool:
+    """Tell whether these are all the numbers from 0 or 1 up to some count."""
+    return min(ids) <= 1 and max(ids) - min(ids) + 1 == len(ids)
 
 
 def is_adjacency_table(sample: Lines) -> bool:

@@ -8,18 +8,16 @@ import numpy as np
 
 from csec.common.arrays import Array
 from csec.formats.faults import FileFault, miscounted, shown
-from csec.formats.graphs.adjacency import Edges, Graph
+from csec.formats.graphs.adjacency import Edges, Graph, imbalance
 from csec.formats.input_file import InputFile
 from csec.formats.text.lines import Lines, Rows, lines_between, matches, read_lines
 from csec.formats.text.numbers import NumberReader
 
-DIMACS_HEADER = (
-    r"(?im)\A(?:\s*(?:c\b|[%#]).*\n)*+\s*p[ \t]+[a-z]+(?:[ \t]+[a-z0-9]+){1,4}[ \t]+\d+\s*$"
-)
+DIMACS_HEADER = r"(?im)\A(?:\s*[c%#].*\n)*+\s*p[ \t]+[a-z]+(?:[ \t]+[a-z0-9]+){1,4}[ \t]+\d+\s*$"
 
 _METIS_NAME = re.compile(r"\.(?:graph|metis|chaco|mgraph)(?:\.(?:gz|bz2|xz|zst))?$")
 _METIS_HEADER = re.compile(r"\s*(\d{1,10})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?\s*")
-_UNDIRECTED_PROBLEMS = ("edge", "edges", "col", "clq", "tw", "td", "ds", "cep")
+_UNDIRECTED_PROBLEMS = ("edge", "edges", "col", "clq", "band", "tw", "td", "ds", "cep")
 _DIRECTED_PROBLEMS = ("sp", "max", "min", "asn")
 
 
@@ -30,6 +28,8 @@ class _MetisHeader(NamedTuple):
     skipped: int
     """The numbers that start each line, for the node's own size and weights."""
     has_weights: bool
+    may_repeat: bool
+    """The format 100 gives nodes a size in METIS, but marks the multigraphs of DIMACS 10."""
 
 
 def is_metis(source: InputFile, sample: Lines) -> bool:
@@ -55,27 +55,34 @@ def is_metis(source: InputFile, sample: Lines) -> bool:
         return False
     if seen_twice and (len(widths) > 1 or is_named or len(seen_twice) > 20):
         return True
-    cells = sum(
-        len(lines.without(r"^\s*%").split().cells)
-        for lines in lines_between(source, header.line + 1)
-    )
+    return _has_declared_size(source, header)
+
+
+def _has_declared_size(source: InputFile, header: _MetisHeader) -> bool:
+    body = lines_between(source, header.line + 1)
+    cells = sum(len(lines.without(r"^\s*%").split().cells) for lines in body)
     return cells == header.skipped * header.nodes + 2 * header.edges * (1 + header.has_weights)
 
 
 def read_metis(source: InputFile) -> Graph:
     header = next(filter(None, map(_metis_header, read_lines(source))))
+    is_multigraph = header.may_repeat and not _has_declared_size(source, header)
+    header = header._replace(skipped=0) if is_multigraph else header
 
     def edges() -> Iterator[Edges]:
-        count = imbalance = 0
+        count = unmatched = 0
         for found in _metis_edges(lines_between(source, header.line + 1), header, source):
             count += len(found.numbers)
-            imbalance += int((found.sources - found.targets).sum())
+            weights = np.ones(len(found.numbers)) if found.weights is None else found.weights
+            unmatched += imbalance(found.sources, found.targets, weights)
             yield found
-        if count != 2 * header.edges:
+        # A multigraph's first line may count each end of an edge.
+        if count != 2 * header.edges and not (is_multigraph and count == header.edges):
             raise miscounted("METIS", 2 * header.edges, count, "ends of edges")
-        if imbalance:
+        if unmatched % 2**64:
             raise FileFault(
-                "this METIS file lists an edge at only one of its ends: list it at both"
+                "this METIS file lists an edge at only one of its ends, or with two weights: "
+                "list it alike at both"
             )
 
     return Graph(edges(), header.nodes)
@@ -86,7 +93,8 @@ def _metis_header(lines: Lines) -> _MetisHeader | None:
         if match := _METIS_HEADER.fullmatch(text):
             sizes, node_weights, edge_weights = map(int, (match[3] or "").zfill(3))
             skipped = sizes + node_weights * int(match[4] or 1)
-            return _MetisHeader(line, int(match[1]), int(match[2]), skipped, bool(edge_weights))
+            nodes, edges = int(match[1]), int(match[2])
+            return _MetisHeader(line, nodes, edges, skipped, bool(edge_weights), match[3] == "100")
     return None
 
 
@@ -134,7 +142,7 @@ def read_dimacs(source: InputFile) -> Graph:
     def edges() -> Iterator[Edges]:
         count, numbers, width = 0, NumberReader(source.notes), None
         for lines in lines_between(source, line + 1):
-            lines = lines.without(r"(?i)^\s*(?:[cnvdx]\b|[%#])")
+            lines = lines.without(r"(?i)^\s*(?:[nvdx]\b|[c%#])")
             if not len(lines):
                 continue
             rows = lines.replace(r"(?i)^\s*[ae]\s", "").split()

@@ -7,6 +7,7 @@ collection is otherwise.
 import re
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -23,14 +24,36 @@ from csec.formats.text.lines import Lines, Rows, first_lines, lines_between, mat
 from csec.formats.text.numbers import NumberReader
 from csec.sources.readers.sparse_rows import CompressedColumns
 
-HEADER = r"(?im)^\s*[rcpiq][suhzr][ae](?:\s+\d+){3,4}\s*\n\s*\(\s*\d*\s*i\d+"
+_INTEGERS = r"\([\d\sx,(]*i\d"
+HEADER = r"(?im)^\s*[rcpiq][suhzr][ae](?:\s+\d+){3,4}\s*\n\s*" + _INTEGERS
 """The third line, with the type and size, and the start of the fourth, with the formats."""
 
 _NAME = "Harwell-Boeing"
 _SYMMETRIES = {"s": "symmetric", "h": "hermitian", "z": "skew-symmetric"}
 _FORMAT = re.compile(
-    r"\((?:(-?\d)p,?)?(\d*)\(?(?:(-?\d)p,?)?(?:es|[iedfg])(\d+)(?:\.(\d+))?(?:e\d)?\)+"
+    r"\((?:(?P<indent>\d)x,)?(?:(?P<scale>-?\d)p,?)?(?P<repeat>[1-9]\d*)?"
+    r"\(?(?:(?P<gap>\d)x,)?(?:(?P<inner_scale>-?\d)p,?)?"
+    r"(?:es|[iedfg])(?P<width>[1-9]\d*)(?:\.(?P<decimals>\d+))?(?:e\d)?\)+"
 )
+
+
+class _FortranFormat(NamedTuple):
+    indent: int
+    fields: int
+    """On each line."""
+    width: int
+    decimals: int
+    scale: int
+
+
+def _parse_format(text: str) -> _FortranFormat:
+    if not (match := _FORMAT.fullmatch(text)):
+        raise FileFault(f"the {_NAME} format {shown(text)} is not read: save as Matrix Market")
+    n = {name: int(digits) for name, digits in match.groupdict("0").items()}
+    scale = n["scale"] or n["inner_scale"]
+    return _FortranFormat(
+        n["indent"], n["repeat"] or 1, n["gap"] + n["width"], n["decimals"], scale
+    )
 
 
 class _Sections:
@@ -40,26 +63,21 @@ class _Sections:
         self._source, self._line = source, line
 
     def read(self, count: int, fortran: str) -> Array:
-        if not (match := _FORMAT.fullmatch(fortran)) or 0 in (int(match[2] or 1), int(match[4])):
-            raise FileFault(
-                f"the {_NAME} format {shown(fortran)} is not read: save as Matrix Market"
-            )
-        first = self._line
-        self._line += -(-count // int(match[2] or 1))
-        values = stacked(self._blocks(first, count, match)).ravel()
+        first, layout = self._line, _parse_format(fortran)
+        self._line += -(-count // layout.fields)
+        values = stacked(self._blocks(first, count, layout)).ravel()
         if len(values) != count:
             raise miscounted(_NAME, count, len(values), f"numbers from line {first}")
         return values
 
-    def _blocks(self, first: int, count: int, match: re.Match[str]) -> Iterator[Array]:
-        scale, decimals = int(match[1] or match[3] or 0), int(match[5] or 0)
-        a_line, numbers = int(match[2] or 1), NumberReader(self._source.notes)
+    def _blocks(self, first: int, count: int, layout: _FortranFormat) -> Iterator[Array]:
+        _, a_line, width, decimals, scale = layout
+        numbers = NumberReader(self._source.notes)
         yield np.empty((0, 1))
         for lines in lines_between(self._source, first, self._line):
-            rows = _fields(
-                lines, np.minimum(a_line, count - a_line * (lines.numbers - first)), match
-            )
-            is_short = len(lines.text[-1].as_py()) < rows.widths[-1] * int(match[4])
+            counts = np.minimum(a_line, count - a_line * (lines.numbers - first))
+            rows = _fields(lines, counts, layout)
+            is_short = len(lines.text[-1].as_py()) < rows.widths[-1] * width
             if is_short and self._is_last(lines):
                 raise FileFault(f"this {_NAME} file is cut short", line=lines.numbers[-1])
             # Fortran drops the letter from an exponent of three digits, and may blank its plus.
@@ -80,7 +98,7 @@ class _Sections:
 
 def read_harwell_boeing(source: InputFile) -> Stored:
     header = list(first_lines(source, 6))
-    at = next(i for i, (_, text) in enumerate(header) if re.match(r"(?i)\s*\(\s*\d*\s*i", text))
+    at = next(i for i, (_, text) in enumerate(header) if re.match(_INTEGERS, text.lower().lstrip()))
     kind, *sizes = header[at - 1][1].lower().split()
     rows, columns, count = map(int, sizes[:3])
     formats = re.findall(r"\((?:[^()]|\([^()]*\))*\)", header[at][1].lower().replace(" ", ""))
@@ -115,13 +133,14 @@ def read_harwell_boeing(source: InputFile) -> Stored:
     return Stored(completed(entries, (rows, columns), symmetry, is_pattern, source.notes))
 
 
-def _fields(lines: Lines, counts: Array, fortran: re.Match[str]) -> Rows:
+def _fields(lines: Lines, counts: Array, layout: _FortranFormat) -> Rows:
     """Cut lines at spaces if that gives the right counts, since not all writers keep the width."""
-    rows, width = lines.split(), int(fortran[4])
+    rows, width = lines.split(), layout.width
     if (rows.widths == counts).all():
         return rows
     cells = []
-    for (line, text), count in zip(lines, counts, strict=True):
+    for (line, whole), count in zip(lines, counts, strict=True):
+        text = whole[layout.indent :]
         if len(text) < width * count:
             raise FileFault(f"this {_NAME} file is cut short, or a line lacks numbers", line=line)
         cells += [text[start : start + width] for start in range(0, width * count, width)]

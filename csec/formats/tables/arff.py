@@ -25,7 +25,8 @@ def read_arff(source: InputFile) -> DelimitedTable:
 
     def rows() -> Iterator[Rows]:
         for lines in lines_between(source, first_line):
-            lines = lines.without(r"^\s*%") if lines.contain("%") else lines
+            if lines.contain("%"):
+                lines = lines.without(r"^\s*%").replace(r"""\s+%[^'",]*$""", "")
             if not any(map(lines.contain, "'\"{")) and lines.contain(","):
                 yield lines.split(",")
                 continue
@@ -52,7 +53,7 @@ def _header(source: InputFile) -> tuple[list[str], list[str], int]:
             first_value = re.match(rf"\{{\s*({_WORD})", match[2])
             names.append(_unquoted(match[1]))
             zeros.append(_unquoted(first_value[1]) if first_value else "0")
-        elif not text.lower().lstrip().startswith(("%", "@relation", "@inputs", "@outputs")):
+        elif not text.lower().lstrip().startswith(("%", "@relation", "@input", "@output")):
             raise FileFault(f"{shown(text)} does not belong in an ARFF header", line=line)
     raise FileFault("this ARFF file is cut short: there is no @data line")
 
