@@ -40,6 +40,8 @@ def main(workers: int, size: int, bands: int | None, trials: int, shard_seconds:
         fleet, step = Fleet(rig, speeds, matrix, shard_seconds), checked_step(matrix)
         codings = rig.client().upload(matrix, bands=bands), fleet.matrix
         fleet.settle(step)
+        for stored in codings * 2:  # the master learns what a step on each costs
+            step(stored)
         calm, frozen = ([[] for _ in codings] for _ in range(2))
         for _ in range(trials):
             victims = rng.choice(workers, FROZEN, replace=False).tolist()

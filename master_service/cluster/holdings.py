@@ -54,7 +54,8 @@ class Holdings:
     def set_ready(self, link: Link, holding: Holding) -> None:
         band, holding.ready = holding.band, True
         link.planned.pop(band.id, None)
-        link.ordered.pop(band.id, None)
+        if link.ordered.pop(band.id, None):  # not kept from before, so its source can be read
+            band.coded.matrix.source_problem = ""
         link.ready_bytes += band.shard_bytes
         self._working[band] += link in self._counted
 
