@@ -127,8 +127,11 @@ async def _serve(
 def _allow_many_files() -> None:
     """Each worker takes two connections, and the usual soft limit is 1,024 descriptors."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 1 << 16)), hard))
+    # macOS starts at 256 and reports no hard limit, yet may refuse more than its OPEN_MAX.
+    for wanted in (1 << 16, 10_240):
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, wanted)), hard))
+            return
 
 
 def _reuse_freed_memory() -> None:

@@ -7,7 +7,7 @@ import errno
 import os
 import struct
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -78,9 +78,19 @@ def sync_directory(directory: Path) -> None:
     """Make the creation, renaming or removal of a directory's files survive a power cut."""
     descriptor = os.open(directory, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        _sync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _sync(descriptor: int) -> None:
+    import fcntl  # which Windows lacks, where only the client runs
+
+    os.fsync(descriptor)
+    # On macOS, that leaves the data in the drive's own cache. Not every file system can do more.
+    if full_sync := getattr(fcntl, "F_FULLFSYNC", None):
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, full_sync)
 
 
 class FileWriter:
@@ -107,7 +117,7 @@ class FileWriter:
         """Add the checksum, and wait until everything is on the disk."""
         self._file.write(self._hash.digest())
         self._file.flush()
-        os.fsync(self._file.fileno())
+        _sync(self._file.fileno())
 
     def close(self) -> None:
         """Close the file, whether or not it was finished."""
