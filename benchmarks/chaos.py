@@ -68,7 +68,7 @@ class Report:
 class _Caller(threading.Thread):
     """Advances one stream of work until told to stop."""
 
-    def __init__(self, name: str, work: Iterator[None], stop: threading.Event) -> None:
+    def __init__(self, name: str, work: Iterator[bool], stop: threading.Event) -> None:
         super().__init__(name=name, daemon=True)
         self._work = work
         self._told_to_stop = stop
@@ -77,9 +77,9 @@ class _Caller(threading.Thread):
 
     def run(self) -> None:
         try:
-            for _ in self._work:
+            for may_stop in self._work:
                 self._advanced_at = time.monotonic()
-                if self._told_to_stop.is_set():
+                if may_stop and self._told_to_stop.is_set():
                     return
         except Exception as error:
             self._failure = error

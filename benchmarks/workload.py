@@ -59,7 +59,10 @@ class Interval(NamedTuple):
 
 
 class Workload:
-    """Each public method is a stream, which does one piece of work whenever it is advanced."""
+    """Each public method is a stream, which makes some progress whenever it is advanced.
+
+    It yields whether all that it has begun is now checked, so that it may be stopped.
+    """
 
     def __init__(self, client: csec.Client, sources: Path, rng: np.random.Generator) -> None:
         """`sources` is a folder that the master may attach from."""
@@ -71,8 +74,8 @@ class Workload:
 
         normal, upload = rng.standard_normal, self._upload
         row_sizes = 10.0 ** rng.uniform(-6, 6, (900, 1))
-        # Positive definite, with a gap that takes power iteration a few hundred steps.
-        spectrum = np.append(np.linspace(0.01, 0.93, _JOB_SIDE - 1), 1)
+        # Positive definite, with a gap that takes power iteration well over a hundred steps.
+        spectrum = np.append(np.linspace(0.01, 0.88, _JOB_SIDE - 1), 1)
         basis = np.linalg.qr(normal((_JOB_SIDE, _JOB_SIDE)))[0]
         links = sparse.random_array((500, 500), density=0.01, rng=rng) + sparse.eye_array(500)
         scattered = sparse.random_array((2000, 2000), density=0.005, rng=rng, format="csr")
@@ -92,23 +95,28 @@ class Workload:
         self._largest = np.linalg.eigvalsh(self._square.local)[:-4:-1]
         self._ranks = _pagerank(links.toarray() != 0)
 
-    def products(self, rng: np.random.Generator) -> Iterator[None]:
+    def products(self, rng: np.random.Generator) -> Iterator[bool]:
         while True:
             self._multiply(self._pairs[rng.integers(len(self._pairs))], rng)
-            yield
+            yield True
 
-    def jobs(self, rng: np.random.Generator) -> Iterator[None]:
+    def jobs(self, rng: np.random.Generator) -> Iterator[bool]:
         for turn in itertools.count(rng.integers(_JOB_KINDS)):
             spec, field, expected = self._job(turn % _JOB_KINDS, rng)
             job = self._client.submit(spec)
             self.job_ids.append(job.id)
+            furthest = 0
+            for status in job.watch():
+                if status.iteration > furthest:
+                    furthest = status.iteration
+                    yield False
             result = job.result()
             error = abs(getattr(result, field) - expected).max() / abs(expected).max()
             if not (result.converged and error < 1e-6):
                 raise WrongAnswerError(f"{spec.kind} job {job.id} is off by {error:.1e}: {result}")
-            yield
+            yield True
 
-    def uploads(self, rng: np.random.Generator) -> Iterator[None]:
+    def uploads(self, rng: np.random.Generator) -> Iterator[bool]:
         """Reuse one name, so that a worker which missed a deletion has a stale shard."""
         ways = (self._upload, self._attach, self._kernel)
         for store, coding in zip(itertools.cycle(ways), itertools.cycle(_DENSE_CODINGS)):
@@ -117,7 +125,7 @@ class Workload:
             yield from self._take_a_turn(pair, rng)
             _patiently(partial(self._client.delete, "passing"))
 
-    def recodings(self, rng: np.random.Generator) -> Iterator[None]:
+    def recodings(self, rng: np.random.Generator) -> Iterator[bool]:
         """Recode the matrices that jobs use."""
         for dense, graph in zip(itertools.cycle(_DENSE_CODINGS), itertools.cycle(_GRAPH_CODINGS)):
             for pair, coding in ((self._square, dense), (self._graph, graph), (self._table, dense)):
@@ -146,10 +154,10 @@ class Workload:
 
     # Using
 
-    def _take_a_turn(self, pair: Pair, rng: np.random.Generator) -> Iterator[None]:
+    def _take_a_turn(self, pair: Pair, rng: np.random.Generator) -> Iterator[bool]:
         for _ in range(_PRODUCTS_A_TURN):
             self._multiply(pair, rng)
-            yield
+            yield True
 
     def _multiply(self, pair: Pair, rng: np.random.Generator) -> None:
         stored = _any_schedule(pair.stored, rng)
