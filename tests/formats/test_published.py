@@ -306,6 +306,7 @@ def test_a_right_hand_side_is_found_beside_its_matrix(save):
         ("g.sif", "a pp b\n", "SIF"),
         ("m", harwell_boeing("RSE", "(3I2) (2I2)", ""), "finite elements"),
         ("m", OCTAVE + "# type: matrix\n# ndims: 3\n 1 1 2\n1\n2\n", "Octave"),
+        ("t", "user,item,rating\n1,2,\n3,4,\n", "line 2.*missing"),
         ("t", "a,b\n3%,1\n0.04,2\n", "line 3.*another unit"),
         ("t", "a,b\n$3,1\n£4,2\n", "line 3.*another unit"),
         ("t", "a,b\n" + "x,1\ny,2\n" * 99 + "z,3\n", "line 200.*'z' is not a number"),

@@ -172,6 +172,14 @@ def test_bfloat16_and_petscs_other_scalars_are_read(allowed, attach):
         np.testing.assert_array_equal(read(attach(allowed / "p")), values, strict=True)
 
 
+def test_a_petsc_file_gives_its_matrix_or_a_named_vector(allowed, attach):
+    vector = np.array([1211214, 2], ">i4").tobytes() + np.array([7, 8], ">f8").tobytes()
+    matrix = np.array([1211216, 120, 8, -1], ">i4").tobytes() + X.astype(">f8").tobytes()
+    (allowed / "p").write_bytes(vector + matrix)
+    np.testing.assert_array_equal(read(attach(allowed / "p")), X)
+    np.testing.assert_array_equal(read(attach(f"{allowed}/p:b")), [[7], [8]])
+
+
 def test_parquet_gives_names_and_nan_for_nulls_and_leaves_out_an_index(allowed, attach):
     columns = {
         "n": [1, None],

@@ -26,6 +26,7 @@ from csec.formats.matrices.assembling import (
     native,
 )
 from csec.formats.matrices.stored import Stored
+from csec.formats.matrices.symmetry import completed
 
 FREE_NODES = 10**6
 """Nodes that a graph may declare however few its edges are."""
@@ -122,11 +123,8 @@ def matrix_of_triplets(graph: Graph, how: Interpretation, notes: Notes) -> Store
     def entries() -> Iterator[tuple[Array, ...]]:
         return ((row_place(i), column_place(j), values) for i, j, values, _ in spool())
 
-    matrix, repeats = assemble(entries, (len(rows), len(columns)), once=not has_values)
     notes.add(f"Triplets were read as a sparse {len(rows)} × {len(columns)} matrix of their ids.")
-    if repeats:
-        treatment = "their values were added" if has_values else "each counts once"
-        notes.add(f"Entries repeat a place {counted(repeats, 'time')}: {treatment}.")
+    matrix = completed(entries, (len(rows), len(columns)), "general", not has_values, notes)
     return Stored(matrix, columns, row_labels=rows)
 
 

@@ -63,7 +63,9 @@ def stated_kind(sample: Lines) -> str | None:
 def graph_of_text(source: InputFile, how: Interpretation) -> Graph:
     sample, notes = first_lines(source, GRAPH_SAMPLE_LINES), source.notes
     layout, stated = _find_layout(source, sample, how), stated_kind(sample)
-    column = headers.weight_column(layout.names, layout.ends, layout.width)
+    # Values that a header names are missing, and not 1, even if their whole column is empty.
+    width = len(layout.names) if how.triplets and layout.names else layout.width
+    column = headers.weight_column(layout.names, layout.ends, width)
     if how.weighted is False and column is not None:
         notes.add("Columns after the two ids were not used. --weighted reads weights.")
     if how.weighted and column is None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyarrow import parquet
 
 from csec.common.arrays import Array
 from csec.formats.dataset import column_title
@@ -14,6 +15,7 @@ from csec.formats.input_file import InputFile, Notes
 from csec.formats.tables.column_choice import Batch, Table, class_words
 from csec.formats.text.lines import Strings, trimmed
 from csec.formats.text.numbers import are_missing, is_number
+from csec.sources.readers.parquet import data_columns, float_type
 
 _BATCH_CELLS = 2**20
 
@@ -60,9 +62,9 @@ class ColumnarTable(Table):
             )
         if pa.types.is_dictionary(values.type):
             values = values.dictionary_decode()
-        if _is_numeric(values.type):
-            dtype = pa.float32() if values.type in (pa.float32(), pa.float16()) else pa.float64()
-            return np.asarray(values.cast(dtype, safe=False).to_numpy(zero_copy_only=False))
+        if dtype := float_type(values.type):
+            floats = values.cast(pa.from_numpy_dtype(dtype), safe=False)
+            return np.asarray(floats.to_numpy(zero_copy_only=False))
         text = as_text(values)
         missing = are_missing(text)
         is_time = pa.types.is_temporal(values.type)
@@ -96,8 +98,6 @@ def is_parquet(source: InputFile) -> bool:
 
 
 def read_parquet(source: InputFile) -> ColumnarTable:
-    from pyarrow import parquet
-
     path = source.plain_path()
     with decoding("Parquet"):
         schema = parquet.read_schema(path)
@@ -107,7 +107,9 @@ def read_parquet(source: InputFile) -> ColumnarTable:
         # Buffered and not prefetched, so that a row group of any size streams.
         with (
             decoding("Parquet"),
-            parquet.ParquetFile(path, buffer_size=2**16, pre_buffer=False) as file,
+            parquet.ParquetFile(
+                path, buffer_size=2**16, pre_buffer=False, page_checksum_verification=True
+            ) as file,
         ):
             for batch in file.iter_batches(_batch_rows(len(schema))):
                 yield [batch.column(i) for i in kept]
@@ -163,22 +165,16 @@ def _from_series(series: Any) -> Any:
 
 
 def _without_index(schema: Any, notes: Notes) -> list[int]:
-    """Return the columns other than those in which pandas stored a frame's index."""
-    index = (schema.pandas_metadata or {}).get("index_columns", [])
-    for name in schema.names:
-        if name in index:
-            notes.add(f"Column {shown(name)} is the index of a data frame, and was left out.")
-    return [i for i, name in enumerate(schema.names) if name not in index]
+    kept = data_columns(schema)
+    for i in sorted(set(range(len(schema))) - set(kept)):
+        notes.add(
+            f"Column {shown(schema.names[i])} is the index of a data frame, and was left out."
+        )
+    return kept
 
 
 def _batch_rows(width: int) -> int:
     return max(256, _BATCH_CELLS // max(1, width))
-
-
-def _is_numeric(kind: Any) -> bool:
-    types = pa.types
-    tests = (types.is_floating, types.is_integer, types.is_boolean, types.is_decimal, types.is_null)
-    return any(test(kind) for test in tests)
 
 
 def _are_numerals(text: Strings) -> bool:

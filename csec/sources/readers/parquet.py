@@ -30,9 +30,15 @@ class ParquetReader(Reader):
         self._file = file
         table = parquet.ParquetFile(file)
         self._metadata, schema = table.metadata, table.schema_arrow
-        index = (schema.pandas_metadata or {}).get("index_columns", [])
-        self._kept = [i for i, name in enumerate(schema.names) if name not in index]
-        types = {_number_type(schema.field(i)) for i in self._kept}
+        self._kept = data_columns(schema)
+        types = set()
+        for field in map(schema.field, self._kept):
+            types.add(float_type(field.type))
+            if None in types:
+                raise InputError(
+                    f"column {field.name!r} holds {field.type}, not numbers: save the table "
+                    "without it, or use csec upload with --ignore"
+                )
         dtype = np.dtype(np.float32 if types == {np.float32} else np.float64)
         super().__init__((self._metadata.num_rows, len(self._kept)), dtype)
         self.labels = lambda: tuple(schema.field(i).name for i in self._kept)
@@ -77,15 +83,17 @@ class ParquetReader(Reader):
         return columns.T
 
 
-def _number_type(field: Any) -> type:
+def data_columns(schema: Any) -> list[int]:
+    """Return the columns other than those in which pandas stored a frame's index."""
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    return [i for i, name in enumerate(schema.names) if name not in index]
+
+
+def float_type(kind: Any) -> type | None:
+    """Return the NumPy type in which an Arrow type is read, or None if it is not of numbers."""
     types = pa.types
-    kind = field.type.value_type if types.is_dictionary(field.type) else field.type
+    kind = kind.value_type if types.is_dictionary(kind) else kind
     if types.is_float32(kind) or types.is_float16(kind):
         return np.float32
     tests = types.is_floating, types.is_integer, types.is_boolean, types.is_decimal, types.is_null
-    if any(test(kind) for test in tests):
-        return np.float64
-    raise InputError(
-        f"column {field.name!r} holds {kind}, not numbers: save the table without it, or use "
-        "csec upload with --ignore"
-    )
+    return np.float64 if any(test(kind) for test in tests) else None
