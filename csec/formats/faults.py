@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from csec import limits
-from csec.errors import InputError, LimitError, StorageError
+from csec.errors import InputError, LimitError
 
 _FREE_DIMENSION = 10**8
 """Rows or columns that a sparse matrix may declare however few its entries are."""
@@ -44,8 +44,6 @@ def decoding(format_name: str) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
-    except StorageError as error:
-        raise FileFault(str(error)) from None
     except Exception as error:
         if isinstance(error, OSError) and error.errno:
             raise  # the disk's fault, not the content's

@@ -88,7 +88,8 @@ class InputFile:
 
     def scratch_folder(self) -> Path:
         """Make a folder that is removed when reading ends. What was mapped from it lives on."""
-        return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="csec-")))
+        folder = tempfile.TemporaryDirectory(prefix="csec-", ignore_cleanup_errors=True)
+        return Path(self._cleanup.enter_context(folder))
 
     def copy(self, stream: IO[bytes]) -> Path:
         """Put a stream in a scratch file."""

@@ -26,7 +26,7 @@ class NotedVersions:
         )
         if known != found:
             raise SourceChangedError(
-                f"{location} changed while it was being read: wait until it has been written"
+                f"{location} changed while it was being attached: wait until it has been written"
             )
 
     def table(self) -> Array:

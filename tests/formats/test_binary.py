@@ -1,6 +1,7 @@
 """NumPy, MATLAB, HDF5 and Parquet files, and data frames."""
 
 import gzip
+import os
 import shutil
 import subprocess
 import sys
@@ -16,7 +17,8 @@ from scipy import io, sparse
 
 from csec.errors import InputError
 from csec.formats import from_frame, is_frame, read_matrix, read_table, read_vector
-from csec.formats.matrices import assembling
+from csec.formats.matrices import assembling, numpy_files
+from csec.formats.matrices.stored import as_dense
 
 A = np.arange(12.0).reshape(4, 3)
 
@@ -79,6 +81,14 @@ def test_every_format_gives_predictors_and_a_response(write, monkeypatch):
     assert (whole(table.values).tolist(), y.tolist()) == ([[0, 1], [6, 7], [9, 10]], [2, 8, 11])
 
 
+def test_reading_needs_no_call_that_windows_lacks(write, monkeypatch):
+    path = write(A)
+    monkeypatch.setattr(assembling, "MEMORY_ENTRIES", 2)
+    for name in ("pread", "preadv", "O_DIRECTORY", "O_NOFOLLOW", "O_NONBLOCK"):
+        monkeypatch.delattr(os, name)
+    assert np.array_equal(as_dense(read_matrix(path).values), A)
+
+
 def test_a_file_cut_short_is_refused(write):
     path = write(A)
     path.write_bytes(path.read_bytes()[:-20])
@@ -86,7 +96,8 @@ def test_a_file_cut_short_is_refused(write):
         read_matrix(path)
 
 
-def test_numpy_files_are_mapped(tmp_path):
+def test_large_numpy_files_are_mapped(tmp_path, monkeypatch):
+    monkeypatch.setattr(numpy_files, "MEMORY_BYTES", 10)
     np.save(tmp_path / "a.npy", A)
     np.savez_compressed(tmp_path / "a.npz", A)
     for name in ("a.npy", "a.npz"):

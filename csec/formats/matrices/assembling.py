@@ -4,12 +4,13 @@ Entries wait in a temporary file. If there are many, they are dealt into buckets
 rows, each bucket is sorted in memory, and the finished rows stay on disk.
 """
 
-import os
 import tempfile
+import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator
+from io import BufferedRandom
 from itertools import chain, pairwise
-from typing import IO, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -51,6 +52,7 @@ class SpilledMatrix:
 
     def __init__(self, blocks: Iterable[Block]) -> None:
         self._indices, self._data = _scratch_file(self), _scratch_file(self)
+        self._reading = threading.Lock()
         counts = [np.zeros(1, np.int32)]
         for block in blocks:
             self._indices.write(block.indices.astype(np.int32, copy=False).tobytes())
@@ -67,8 +69,9 @@ class SpilledMatrix:
         if step != 1:
             raise IndexError("only consecutive rows can be read")
         starts = self.indptr[start : max(start, stop) + 1]
-        data = _read(self._data, self.dtype, starts[0], starts[-1])
-        indices = _read(self._indices, np.dtype(np.int32), starts[0], starts[-1])
+        with self._reading:
+            data = _read(self._data, self.dtype, starts[0], starts[-1])
+            indices = _read(self._indices, np.dtype(np.int32), starts[0], starts[-1])
         starts = (starts - starts[0]).astype(np.int32 if len(data) < 2**31 else np.int64)
         return sparse.csr_array((data, indices, starts), shape=(len(starts) - 1, self.shape[1]))
 
@@ -117,7 +120,7 @@ def assemble(entries: Entries, shape: tuple[int, int], *, once: bool = False) ->
     offsets = starts[cuts]
     del starts
 
-    def blocks(file: IO[bytes]) -> Iterator[Block]:
+    def blocks(file: BufferedRandom) -> Iterator[Block]:
         nonlocal repeats
         for (top, bottom), span in zip(pairwise(cuts), pairwise(offsets), strict=True):
             bucket = _read(file, record, *span)
@@ -173,7 +176,7 @@ def _cuts(starts: Array) -> Array:
     return np.unique(np.concatenate([[0], inner, [len(starts) - 1]]))
 
 
-def _deal(entries: Entries, cuts: Array, ends: Array, record: Any, file: IO[bytes]) -> None:
+def _deal(entries: Entries, cuts: Array, ends: Array, record: Any, file: BufferedRandom) -> None:
     """Append each entry to its bucket's stretch of the file. `ends` is where each has got to."""
     for rows, columns, values in entries():
         buckets = np.searchsorted(cuts, rows, side="right") - 1
@@ -191,18 +194,16 @@ def _deal(entries: Entries, cuts: Array, ends: Array, record: Any, file: IO[byte
     file.flush()
 
 
-def _scratch_file(owner: object) -> IO[bytes]:
+def _scratch_file(owner: object) -> BufferedRandom:
     file = tempfile.TemporaryFile()  # noqa: SIM115
     weakref.finalize(owner, file.close)
     return file
 
 
-def _read(file: IO[bytes], dtype: np.dtype[Any], start: int, stop: int) -> Array:
-    """Read by position, which threads may do at once, and which keeps no pages as a map would."""
+def _read(file: BufferedRandom, dtype: np.dtype[Any], start: int, stop: int) -> Array:
+    """Read into memory, since a map would keep the pages."""
     array = np.empty(stop - start, dtype)
-    rest, position = array.view(np.uint8), int(start) * dtype.itemsize
-    while len(rest):
-        if not (count := os.preadv(file.fileno(), [rest.data], position)):
-            raise OSError("a temporary file is cut short")
-        rest, position = rest[count:], position + count
+    file.seek(int(start) * dtype.itemsize)
+    if file.readinto(array.view(np.uint8).data) != array.nbytes:
+        raise OSError("a temporary file is cut short")
     return array

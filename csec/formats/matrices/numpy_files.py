@@ -13,7 +13,7 @@ from csec.formats.matrices.assembling import from_sparse_reader
 from csec.formats.matrices.containers import pick
 from csec.formats.matrices.ranged import OwnFiles
 from csec.formats.matrices.stored import Stored, as_matrix
-from csec.formats.tables.column_choice import Table
+from csec.formats.tables.column_choice import MEMORY_BYTES, Table
 from csec.formats.tables.columnar import ColumnarTable
 from csec.formats.wrapping.archives import zip_names
 from csec.sources.readers import npy, npz
@@ -40,7 +40,9 @@ def is_npz(source: InputFile) -> bool:
 def read_npz(source: InputFile) -> Stored:
     def load(name: str) -> Array:
         with zipfile.ZipFile(source.plain_path()) as archive, archive.open(f"{name}.npy") as file:
-            return _mapped(source.copy(file))
+            values = _mapped(source.copy(file))
+        # Windows cannot remove a scratch file while it is mapped.
+        return values if values.nbytes > MEMORY_BYTES else np.array(values)
 
     files = OwnFiles(source)
     with decoding(".npz"), files.cleanup:

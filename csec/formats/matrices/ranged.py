@@ -1,10 +1,12 @@
 """The binary formats that can be attached too, through the readers that attaching uses."""
 
+import threading
 import weakref
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,17 +28,43 @@ from csec.sources.versions import NotedVersions
 _LIBRARIES = {"HDF5": "h5py", "Zarr": "zarr"}
 
 
+class _OwnFile:
+    """An open file, read with only the calls that every system has."""
+
+    version = ""
+
+    def __init__(self, path: Path) -> None:
+        self.size, self._file, self._lock = path.stat().st_size, path.open("rb"), threading.Lock()
+
+    def read_at(self, offset: int, count: int) -> bytes:
+        with self._lock:
+            self._file.seek(offset)
+            return self._file.read(count)
+
+    def close(self) -> None:
+        self._file.close()
+
+
 class OwnFiles(CheckedAccess):
-    """The user's own files, wherever they are."""
+    """The user's own files, which are held to no list of places and to no version."""
 
     is_upload = True
 
     def __init__(self, source: InputFile) -> None:
-        super().__init__(Places(["/"]), NotedVersions())
-        self.location = Location("file", str(source.plain_path().resolve()))
+        super().__init__(Places([]), NotedVersions())
+        self.location = Location("file", source.plain_path().resolve().as_posix())
+
+    def children(self, location: Location) -> dict[str, bool]:
+        return {path.name: path.is_dir() for path in Path(location.path).iterdir()}
+
+    def files_under(self, folder: Location, above: tuple[Location, ...] = ()) -> Iterator[Location]:
+        return (Location("file", path.as_posix()) for path in Path(folder.path).rglob("*"))
 
     def note_folder(self, location: Location) -> None:
-        """Nothing is kept of an upload's files, so their versions need not be known ahead."""
+        pass
+
+    def _find(self, location: Location) -> _OwnFile | None:
+        return _OwnFile(path) if (path := Path(location.path)).is_file() else None
 
 
 class _ZippedStore(OwnFiles):

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import resource
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +12,10 @@ _MEMORY_BYTES = 2**32
 
 
 def main(path: str, target: str, wanted: str) -> None:
-    with suppress(ValueError, OSError):  # macOS has no such limit, and a lower one may be in force
+    # Windows and macOS have no such limit, and a lower one may be in force.
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
         resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_BYTES, _MEMORY_BYTES))
     with Path(path).open("rb") as file:
         workbook = CalamineWorkbook.from_filelike(file)
