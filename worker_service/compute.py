@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -42,10 +42,19 @@ class QueuedPiece:
     cancelled: bool = False
 
 
+@dataclass(eq=False)
+class HeldAnswers:
+    """Pieces that are done, and wait to be answered together."""
+
+    wanted: int
+    due_at: float
+    pieces: list[QueuedPiece] = field(default_factory=list)
+
+
 class ResultListener(Protocol):
     """Where the compute loop's results go. Called on the compute thread, and must not block."""
 
-    def answered(self, piece: QueuedPiece, result: Array) -> None: ...
+    def answered(self, pieces: Sequence[QueuedPiece], result: Array) -> None: ...
     def abandoned(self, effort: Effort) -> None: ...
     def probed(self, effort: Effort) -> None: ...
     def out_of_memory(self, step: int) -> None: ...
@@ -63,12 +72,19 @@ class Computer:
         self._listener = listener
         self._changed = threading.Condition()
         self._queues: dict[int, deque[QueuedPiece]] = {}  # by step, in the order of their turns
+        self._held: dict[int, HeldAnswers] = {}  # by step
         self._probe_wanted = False
         self._stopped = False
 
-    def add(self, step: int, pieces: list[QueuedPiece]) -> None:
-        """Queue pieces ahead of those that the step has not started."""
+    def add(self, step: int, pieces: list[QueuedPiece], batch: int, batch_s: float) -> None:
+        """Queue pieces ahead of those that the step has not started.
+
+        The first `batch` are answered together, unless they take longer than `batch_s`.
+        """
         with self._changed:
+            self._stop_holding(step)
+            if batch:
+                self._held.setdefault(step, HeldAnswers(batch, time.monotonic() + batch_s))
             queue = self._queues.setdefault(step, deque())
             started = [queue.popleft()] if queue and queue[0].started else []
             queue.extendleft(reversed(started + pieces))
@@ -76,6 +92,7 @@ class Computer:
 
     def cancel(self, step: int, ids: Collection[int]) -> None:
         with self._changed:
+            self._stop_holding(step)
             for piece in self._queues.get(step, ()):
                 piece.cancelled |= piece.id in ids
 
@@ -83,6 +100,7 @@ class Computer:
         """Cancel all that is left of these steps."""
         with self._changed:
             for step in steps:
+                self._stop_holding(step)
                 for piece in self._queues.get(step, ()):
                     piece.cancelled = True
 
@@ -137,29 +155,41 @@ class Computer:
         queue[0].started = True
         return queue[0]
 
+    def _stop_holding(self, step: int) -> None:
+        if held := self._held.get(step):
+            held.due_at = 0.0
+
     def _advance(self, piece: QueuedPiece) -> None:
-        answer = None
         try:
             if not piece.cancelled:
-                result = self._compute_slice(piece)
-                if piece.rows_done < len(piece.rows):
-                    return
-                answer = result.astype(piece.shard.dtype, copy=False)
+                self._compute_slice(piece)
+            if done := self._to_answer(piece):
+                self._listener.answered(done, _stacked(done))
         except MemoryError:
             self.finish([piece.step])
             self._listener.out_of_memory(piece.step)
+
+    def _to_answer(self, piece: QueuedPiece) -> list[QueuedPiece]:
+        """Take a piece that has ended off its queue, and return those to be answered now."""
         with self._changed:
-            queue = self._queues[piece.step]
-            queue.remove(piece)
+            queue, done = self._queues[piece.step], []
+            if piece.cancelled or piece.rows_done == len(piece.rows):
+                queue.remove(piece)
+                if not piece.cancelled:
+                    done.append(piece)
+                elif piece.rows_done:
+                    self._listener.abandoned(piece.effort)
             if not queue:
                 del self._queues[piece.step]
-        if answer is not None and not piece.cancelled:
-            self._listener.answered(piece, answer)
-        elif piece.rows_done:
-            self._listener.abandoned(piece.effort)
+            if (held := self._held.get(piece.step)) is None:
+                return done
+            held.pieces += done
+            if queue and len(held.pieces) < held.wanted and time.monotonic() < held.due_at:
+                return []
+            return self._held.pop(piece.step).pieces
 
-    def _compute_slice(self, piece: QueuedPiece) -> Array:
-        """Compute the next rows of a piece, and return its result so far."""
+    def _compute_slice(self, piece: QueuedPiece) -> None:
+        """Compute the next rows of a piece."""
         began, shard, throttle = time.perf_counter(), piece.shard, self._throttle
         if piece.result is None and piece.summed:
             piece.result = np.zeros((shard.shape[1], piece.operand.shape[1]), sum_type(shard))
@@ -185,4 +215,9 @@ class Computer:
         piece.rows_done = done.stop
         seconds = time.perf_counter() - began
         piece.effort = Effort(piece.effort.bytes + size, piece.effort.seconds + seconds)
-        return piece.result
+
+
+def _stacked(pieces: Sequence[QueuedPiece]) -> Array:
+    results = [piece.result for piece in pieces if piece.result is not None]
+    whole = results[0] if len(results) == 1 else np.concatenate(results)
+    return whole.astype(pieces[0].shard.dtype, copy=False)

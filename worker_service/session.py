@@ -9,7 +9,7 @@ from contextlib import suppress
 import grpc
 import numpy as np
 
-from csec.common.arrays import Array, is_dense, widened
+from csec.common.arrays import Array, Block, is_dense, widened
 from csec.errors import UnavailableError
 from csec.host import machine
 from csec.transport.effort import Effort
@@ -107,6 +107,7 @@ class Session:
             except MemoryError:
                 assembler = None
                 self._forget([*message.finished_steps, message.task.step])
+                self._confirm(message.task)
                 self.out_of_memory(message.task.step)
 
     def _forget(self, steps: Sequence[int]) -> None:
@@ -143,41 +144,50 @@ class Session:
                 log.info("joined the master at %s as %s", self._worker.master, self._worker.name)
 
     def _take(self, task: pb.Task, operand: Array | None) -> None:
-        if task.wants_receipt:
-            self._send(pb.ConnectRequest(receipt=pb.Receipt(step=task.step)))
+        self._confirm(task)
         if task.step in self._refused:
             return
         summed = task.operation in _SUMMED
         if operand is not None and not summed:
             self._keep_operand(task, operand)
-        shard = self._worker.store.get(task.matrix_id)
-        if shard is None:
-            missing = pb.ShardId(matrix_id=task.matrix_id)
-            self._send(pb.ConnectRequest(shard={"shard": missing, "error": "it is not there"}))
-        if shard is None or not task.pieces:
-            return
-        block = shard.copy if task.operation == pb.OPERATION_MULTIPLY_COPY else shard.rows
-        if operand is None or not summed:
-            operand = self._operands[task.step]
-            if not is_dense(block):
-                operand = self._operands[task.step] = widened(operand)
-
         pieces, start, pattern = [], 0, task.operation == pb.OPERATION_SUM_PATTERN
         for piece in task.pieces:
             rows = range(piece.start, piece.stop)
-            own = operand[start : start + len(rows)] if summed else operand
-            pieces.append(QueuedPiece(task.step, piece.id, block, rows, own, summed, pattern))
             start += len(rows)
-        self._computer.add(task.step, pieces)
+            if (block := self._block(piece.matrix_id or task.matrix_id, task)) is None:
+                continue
+            if summed and operand is not None:
+                own = operand[start - len(rows) : start]
+            else:
+                own = self._operand_for(task.step, block, piece.operand_start)
+            pieces.append(QueuedPiece(task.step, piece.id, block, rows, own, summed, pattern))
+        if pieces:
+            self._computer.add(task.step, pieces, task.batch.pieces, task.batch.seconds)
+
+    def _confirm(self, task: pb.Task) -> None:
+        if task.wants_receipt:
+            task.wants_receipt = False  # once, even if there then proves to be no memory for it
+            self._send(pb.ConnectRequest(receipt=pb.Receipt(step=task.step)))
+
+    def _block(self, matrix_id: str, task: pb.Task) -> Block | None:
+        if shard := self._worker.store.get(matrix_id):
+            return shard.copy if task.operation == pb.OPERATION_MULTIPLY_COPY else shard.rows
+        missing = pb.ShardId(matrix_id=matrix_id)
+        self._send(pb.ConnectRequest(shard={"shard": missing, "error": "it is not there"}))
+        return None
 
     def _keep_operand(self, task: pb.Task, sent: Array) -> None:
         if not task.HasField("window"):
             self._operands[task.step] = sent
             return
         if task.step not in self._operands:  # its pages cost nothing until they are written
-            shape = (task.window.length, sent.shape[1])
-            self._operands[task.step] = np.zeros(shape, np.result_type(sent, np.float64))
+            self._operands[task.step] = np.zeros((task.window.length, sent.shape[1]), sent.dtype)
         self._operands[task.step][task.window.start : task.window.start + len(sent)] = sent
+
+    def _operand_for(self, step: int, block: Block, start: int) -> Array:
+        if not is_dense(block):
+            self._operands[step] = widened(self._operands[step])
+        return self._operands[step][start : start + block.shape[1]]
 
     def _start(self, work: Callable[[], None]) -> threading.Thread:
         def guarded() -> None:
@@ -198,14 +208,16 @@ class Session:
 
     # The compute loop's listener
 
-    def answered(self, piece: QueuedPiece, result: Array) -> None:
+    def answered(self, pieces: Sequence[QueuedPiece], result: Array) -> None:
         message = pb.ConnectRequest()
         answer = message.answer
-        answer.step, answer.piece = piece.step, piece.id
-        answer.effort.bytes, answer.effort.seconds = piece.effort
+        answer.step, (answer.piece, *more) = pieces[0].step, (piece.id for piece in pieces)
+        answer.more_pieces.extend(more)
+        effort = Effort(sum(p.effort.bytes for p in pieces), sum(p.effort.seconds for p in pieces))
+        answer.effort.bytes, answer.effort.seconds = effort
         self._outbox.put(split(message, (answer.values, result)))
-        self._worker.answers += 1
-        self._count(piece.effort)
+        self._worker.answers += len(pieces)
+        self._count(effort)
 
     def abandoned(self, effort: Effort) -> None:
         self._send(pb.ConnectRequest(abandoned=pb.Effort(**effort._asdict())))

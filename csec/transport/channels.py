@@ -80,6 +80,14 @@ def read_token(path: PathLike | None) -> str | None:
     return token
 
 
+def _prefer_system_resolver() -> None:
+    """Call this before gRPC is first used, which is when it reads the variable."""
+    if sys.platform == "darwin":
+        # gRPC's own resolver asks DNS servers directly, and so misses the `.local` and VPN names
+        # that only macOS knows. This variable is the only way to choose the system's.
+        os.environ.setdefault("GRPC_DNS_RESOLVER", "native")
+
+
 def _check_token(token: str, what: str) -> None:
     if not (isinstance(token, str) and token and token.isascii() and token.isprintable()):
         raise InputError(f"{what} must be one line of ASCII text, and not empty")
@@ -128,10 +136,7 @@ class Credentials:
         It has threads of its own, which end only when it is closed.
         """
         split_address(address)
-        if sys.platform == "darwin":
-            # gRPC's own resolver asks DNS servers directly, and so misses the `.local` and VPN
-            # names that only macOS knows. This variable is the only way to choose the system's.
-            os.environ.setdefault("GRPC_DNS_RESOLVER", "native")
+        _prefer_system_resolver()
         target = f"dns:///{address}"  # or a host named "unix" would be read as a scheme
         if self.tls_ca is None and self.tls_cert is None:
             channel = grpc.insecure_channel(target, _CHANNEL_OPTIONS)
@@ -152,6 +157,7 @@ class Credentials:
 
     def check_key(self) -> None:
         """Fail if there is a TLS key, and gRPC cannot use it."""
+        _prefer_system_resolver()
         _, key, cert = self._pems()
         if key and cert and (problem := key_problem(key, cert)):
             raise InputError(

@@ -62,16 +62,18 @@ class Effort(_message.Message):
     def __init__(self, bytes: _Optional[int] = ..., seconds: _Optional[float] = ...) -> None: ...
 
 class Answer(_message.Message):
-    __slots__ = ("step", "piece", "effort", "values")
+    __slots__ = ("step", "piece", "effort", "values", "more_pieces")
     STEP_FIELD_NUMBER: _ClassVar[int]
     PIECE_FIELD_NUMBER: _ClassVar[int]
     EFFORT_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
+    MORE_PIECES_FIELD_NUMBER: _ClassVar[int]
     step: int
     piece: int
     effort: Effort
     values: _tensor_pb2.Tensor
-    def __init__(self, step: _Optional[int] = ..., piece: _Optional[int] = ..., effort: _Optional[_Union[Effort, _Mapping]] = ..., values: _Optional[_Union[_tensor_pb2.Tensor, _Mapping]] = ...) -> None: ...
+    more_pieces: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, step: _Optional[int] = ..., piece: _Optional[int] = ..., effort: _Optional[_Union[Effort, _Mapping]] = ..., values: _Optional[_Union[_tensor_pb2.Tensor, _Mapping]] = ..., more_pieces: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class ShardReport(_message.Message):
     __slots__ = ("shard", "error", "damaged")
@@ -184,14 +186,26 @@ class Drop(_message.Message):
     def __init__(self, matrix_id: _Optional[str] = ...) -> None: ...
 
 class Piece(_message.Message):
-    __slots__ = ("id", "start", "stop")
+    __slots__ = ("id", "start", "stop", "matrix_id", "operand_start")
     ID_FIELD_NUMBER: _ClassVar[int]
     START_FIELD_NUMBER: _ClassVar[int]
     STOP_FIELD_NUMBER: _ClassVar[int]
+    MATRIX_ID_FIELD_NUMBER: _ClassVar[int]
+    OPERAND_START_FIELD_NUMBER: _ClassVar[int]
     id: int
     start: int
     stop: int
-    def __init__(self, id: _Optional[int] = ..., start: _Optional[int] = ..., stop: _Optional[int] = ...) -> None: ...
+    matrix_id: str
+    operand_start: int
+    def __init__(self, id: _Optional[int] = ..., start: _Optional[int] = ..., stop: _Optional[int] = ..., matrix_id: _Optional[str] = ..., operand_start: _Optional[int] = ...) -> None: ...
+
+class Batch(_message.Message):
+    __slots__ = ("pieces", "seconds")
+    PIECES_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    pieces: int
+    seconds: float
+    def __init__(self, pieces: _Optional[int] = ..., seconds: _Optional[float] = ...) -> None: ...
 
 class Window(_message.Message):
     __slots__ = ("start", "length")
@@ -202,7 +216,7 @@ class Window(_message.Message):
     def __init__(self, start: _Optional[int] = ..., length: _Optional[int] = ...) -> None: ...
 
 class Task(_message.Message):
-    __slots__ = ("step", "matrix_id", "operation", "pieces", "operand", "window", "wants_receipt")
+    __slots__ = ("step", "matrix_id", "operation", "pieces", "operand", "window", "wants_receipt", "batch")
     STEP_FIELD_NUMBER: _ClassVar[int]
     MATRIX_ID_FIELD_NUMBER: _ClassVar[int]
     OPERATION_FIELD_NUMBER: _ClassVar[int]
@@ -210,6 +224,7 @@ class Task(_message.Message):
     OPERAND_FIELD_NUMBER: _ClassVar[int]
     WINDOW_FIELD_NUMBER: _ClassVar[int]
     WANTS_RECEIPT_FIELD_NUMBER: _ClassVar[int]
+    BATCH_FIELD_NUMBER: _ClassVar[int]
     step: int
     matrix_id: str
     operation: Operation
@@ -217,7 +232,8 @@ class Task(_message.Message):
     operand: _tensor_pb2.Tensor
     window: Window
     wants_receipt: bool
-    def __init__(self, step: _Optional[int] = ..., matrix_id: _Optional[str] = ..., operation: _Optional[_Union[Operation, str]] = ..., pieces: _Optional[_Iterable[_Union[Piece, _Mapping]]] = ..., operand: _Optional[_Union[_tensor_pb2.Tensor, _Mapping]] = ..., window: _Optional[_Union[Window, _Mapping]] = ..., wants_receipt: bool = ...) -> None: ...
+    batch: Batch
+    def __init__(self, step: _Optional[int] = ..., matrix_id: _Optional[str] = ..., operation: _Optional[_Union[Operation, str]] = ..., pieces: _Optional[_Iterable[_Union[Piece, _Mapping]]] = ..., operand: _Optional[_Union[_tensor_pb2.Tensor, _Mapping]] = ..., window: _Optional[_Union[Window, _Mapping]] = ..., wants_receipt: bool = ..., batch: _Optional[_Union[Batch, _Mapping]] = ...) -> None: ...
 
 class Cancel(_message.Message):
     __slots__ = ("step", "pieces")

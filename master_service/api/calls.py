@@ -29,7 +29,7 @@ def handler(method: Handler) -> Handler:
         try:
             return await method(self, request, context)
         except Error as error:
-            failure = error
+            failure = type(error)(str(error))  # its traceback would hold this frame in a cycle
         except DecodeError:
             failure = InputError("a message could not be parsed")
         except MemoryError:

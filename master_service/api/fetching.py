@@ -39,14 +39,13 @@ class FetchService:
             self._master.cluster.readings.follow(holding, request.copy)
         ) as encoders:
             while True:
-                link.waiting_on_master += 1
-                try:
+                with link.waiting_for_master():
                     if (encoder := await anext(encoders, None)) is None:
                         return
-                    height, responses = await asyncio.to_thread(_coded, encoder, holding)
-                finally:
-                    link.waiting_on_master -= 1
+                    height, size, responses = await asyncio.to_thread(_coded, encoder, holding)
                 for response in responses:
+                    with link.waiting_for_master():
+                        await self._master.cluster.pacer.turn(size // len(responses))
                     if link.ordered.get(band.id) is not holding:
                         raise NotFoundError("that shard is no longer placed on this worker")
                     await context.write(response)
@@ -114,8 +113,8 @@ def _for_shard(holding: Holding) -> _SourceWork:
     return matrix, band.rows, pb.SourceTask(shard=code), factors
 
 
-def _coded(encoder: Encoder, holding: Holding) -> tuple[int, list[pb.FetchShardResponse]]:
-    """Return the rows in one block of a shard, and its messages."""
+def _coded(encoder: Encoder, holding: Holding) -> tuple[int, int, list[pb.FetchShardResponse]]:
+    """Return the rows and the bytes in one block of a shard, and its messages."""
     block, response = encoder(holding.coefficients), pb.FetchShardResponse()
-    metrics.SHARD_BYTES.inc(size_of(block))
-    return block.shape[0], list(split(response, *attach_block(response.block, block)))
+    metrics.SHARD_BYTES.inc(size := size_of(block))
+    return block.shape[0], size, list(split(response, *attach_block(response.block, block)))

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import time
 from collections.abc import AsyncIterator
 from dataclasses import replace
 from typing import Any
@@ -18,6 +19,7 @@ from master_service.api.fetching import FetchService, claim_of
 from master_service.cluster import orders
 from master_service.cluster.link import Link
 from master_service.cluster.roster import HEARTBEAT_SECONDS
+from master_service.scheduling.metering import LinkMeter
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +53,7 @@ class WorkerService(FetchService):
         await self._master.cluster.placer.admit(link, map(claim_of, register.shards))
 
         # The only writer: a second write in flight would end the call.
-        writer = asyncio.create_task(_write(link, context))
+        writer = asyncio.create_task(_write(link, self._master.cluster.meter, context))
         reader = asyncio.create_task(self._read(link, requests))
         try:
             await asyncio.wait([reader, writer], return_when=asyncio.FIRST_COMPLETED)
@@ -74,8 +76,12 @@ class WorkerService(FetchService):
                     if "values" not in arrays:
                         raise InputError("an answer has no values")
                     effort, values = _effort(answer.effort), arrays.pop("values")
-                    multiplier.answered(link, answer.step, answer.piece, effort, values)
+                    pieces = (answer.piece, *answer.more_pieces)
+                    multiplier.answered(link, answer.step, pieces, effort, values)
                     del values  # or an idle link would hold its last answer
+                case "receipt":
+                    cluster.meter.received(link.route, time.monotonic())
+                    multiplier.loaded(link, message.receipt.step)
                 case "abandoned":
                     multiplier.abandoned(link, _effort(message.abandoned))
                 case "probed":
@@ -93,21 +99,25 @@ class WorkerService(FetchService):
                     link.progressed(message.reading.matrix_id, message.reading.rows)
 
 
-async def _write(link: Link, context: Context) -> None:
+async def _write(link: Link, meter: LinkMeter, context: Context) -> None:
     welcome = pb.Welcome(heartbeat_seconds=HEARTBEAT_SECONDS, announces_settled=True)
     await context.write(pb.ConnectResponse(welcome=welcome))
     while upcoming := await link.next_order():
         order, message = upcoming[0], pb.ConnectResponse(finished_steps=upcoming[1])
         if isinstance(order, orders.Task) and callable(order.operand):
             order = replace(order, operand=await asyncio.to_thread(order.operand))
-        await send(context, message, *_fill(message, order))
-        del upcoming, order, message  # or an idle link would hold its last operand
+        attachments = _fill(message, order, link.revision)
+        if message.task.wants_receipt:
+            size = sum(array.nbytes for _, array in attachments)
+            meter.sending(link.route, size, time.monotonic())
+        await send(context, message, *attachments)
+        del upcoming, order, message, attachments  # or an idle link would hold its last operand
 
 
-def _fill(message: pb.ConnectResponse, order: orders.Order) -> list[Attachment]:
+def _fill(message: pb.ConnectResponse, order: orders.Order, revision: int) -> list[Attachment]:
     match order:
         case orders.Task():
-            return _fill_task(message.task, order)
+            return _fill_task(message.task, order, revision)
         case orders.Withdraw(step, pieces):
             message.cancel.CopyFrom(pb.Cancel(step=step, pieces=pieces))
         case orders.Place(holding, from_source):
@@ -138,11 +148,17 @@ def _fill(message: pb.ConnectResponse, order: orders.Order) -> list[Attachment]:
     return []
 
 
-def _fill_task(task: pb.Task, order: orders.Task) -> list[Attachment]:
-    task.step, task.matrix_id = order.step, order.band_id
+def _fill_task(task: pb.Task, order: orders.Task, revision: int) -> list[Attachment]:
+    task.step, task.matrix_id = order.step, order.pieces[0].band_id if order.pieces else ""
     task.operation, task.wants_receipt = _OPERATIONS[order.operation], order.wants_receipt
-    for piece, rows in order.pieces:
-        task.pieces.add(id=piece, start=rows.start, stop=rows.stop)
+    for number, band_id, rows, operand_start in order.pieces:
+        piece = task.pieces.add(id=number, start=rows.start, stop=rows.stop)
+        if band_id != order.pieces[0].band_id:
+            piece.matrix_id = band_id
+        if revision and operand_start:
+            piece.operand_start = operand_start
+    if order.batch:
+        task.batch.pieces, task.batch.seconds = order.batch
     if order.window:
         task.window.start, task.window.length = order.window
     if order.operand is None or callable(order.operand):

@@ -3,12 +3,14 @@
 import asyncio
 import time
 from collections import OrderedDict, deque
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from csec.info import WorkerInfo, WorkerState
 from master_service.cluster.holding import Holding
 from master_service.cluster.orders import Flush, Order, Probe, Task
+from master_service.scheduling.metering import RouteMeter
 from master_service.scheduling.speeds import Speed
 
 
@@ -44,6 +46,7 @@ class Link:
         self.revision = revision
         """What it can do, as worker.proto counts it."""
         self.speed = Speed(speed)
+        self.route = RouteMeter()
 
         # By the band's id. `Holdings` keeps these, but for the last.
         self.holdings: dict[str, Holding] = {}
@@ -55,7 +58,7 @@ class Link:
         self.fetch_active_at = 0.0
         """When it last made progress with a shard."""
         self.waiting_on_master = 0
-        """Its fetches that are waiting for rows, which is no fault of its own."""
+        """Its fetches that are waiting for rows or for their turn, which is no fault of its own."""
         self.stalled = False
         """Whether it has long made no progress with its shards. It may still compute."""
 
@@ -71,7 +74,7 @@ class Link:
         self.closed = False
         self._orders: deque[Order] = deque()
         self._finished_steps: list[int] = []
-        self._probing = False
+        self._probed_at: float | None = None
         self._wakeup = asyncio.Event()
 
     @property
@@ -118,18 +121,28 @@ class Link:
             holding.fetched = min(1.0, rows / len(holding.band.rows))
             self.fetch_active_at = time.monotonic()
 
+    @contextmanager
+    def waiting_for_master(self) -> Iterator[None]:
+        self.waiting_on_master += 1
+        try:
+            yield
+        finally:
+            self.waiting_on_master -= 1
+
     def send(self, order: Order) -> None:
         self._orders.append(order)
         self._wakeup.set()
 
     def probe(self) -> None:
         """Ask for a measurement of speed, unless one is on its way."""
-        if not self._probing:
-            self._probing = True
+        if self._probed_at is None:
+            self._probed_at = time.monotonic()
             self.send(Probe())
 
-    def probed(self) -> None:
-        self._probing = False
+    def probed(self, computing_s: float) -> None:
+        if self._probed_at is not None:
+            self.route.record_latency(time.monotonic() - self._probed_at - computing_s)
+        self._probed_at = None
 
     def finish(self, step: int) -> None:
         """Note that a step is over, and withdraw those of its tasks that have not left."""

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from csec.common.arrays import Array
 from master_service.cluster.holding import Holding
+from master_service.scheduling.events import Batch
 
 Operation: TypeAlias = Literal["multiply", "multiply_copy", "sum_rows", "sum_pattern"]
 
@@ -15,17 +16,24 @@ class OperandWindow(NamedTuple):
     length: int
 
 
+class TaskPiece(NamedTuple):
+    id: int
+    band_id: str
+    rows: range
+    """Of the band's shard."""
+    operand_start: int
+
+
 @dataclass(frozen=True, slots=True)
 class Task:
     step: int
-    band_id: str
     operation: Operation
-    pieces: tuple[tuple[int, range], ...]
-    """The id of each, and its rows of the band's shard."""
-    operand: Array | Callable[[], Array] | None
+    pieces: tuple[TaskPiece, ...]
+    operand: Array | Callable[[], Array] | None = None
     """One that takes long to make is left to the link's writer, which has a thread make it."""
     window: OperandWindow | None = None
     wants_receipt: bool = False
+    batch: Batch | None = None
 
 
 @dataclass(frozen=True, slots=True)

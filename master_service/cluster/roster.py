@@ -9,6 +9,7 @@ from typing import Protocol
 from csec import limits
 from csec.common.text import check_name
 from csec.errors import ConflictError, LimitError, NotFoundError
+from csec.transport.tensors import FRAGMENT_BYTES
 from master_service.cluster.link import Link
 from master_service.storage.catalog import Catalog
 
@@ -19,6 +20,8 @@ TICK_SECONDS = 0.25
 # Silence is counted in the master's own ticks, so that its own stalls are blamed on nobody.
 # Steps do not wait for this: they have deadlines.
 _SILENT_TICKS = 8
+# Heartbeats wait behind an answer, so a slow link is allowed the time of one message, up to this.
+_LONGEST_MESSAGE_SECONDS = 12.0
 _IDLE_TICKS = 4
 # One wrong answer may be a flipped bit in a shard. This many are a bad machine.
 _STRIKES = 3
@@ -122,7 +125,8 @@ class Roster:
             link.flush()
             link.silent_ticks += 1
             link.idle_ticks += 1
-            if link.responsive and link.silent_ticks > _SILENT_TICKS:
+            message_s = min(FRAGMENT_BYTES / link.route.latest_rate, _LONGEST_MESSAGE_SECONDS)
+            if link.responsive and link.silent_ticks > _SILENT_TICKS + message_s // TICK_SECONDS:
                 link.responsive = False
                 log.warning("worker %s has fallen silent", link.name)
                 self.changed(link)

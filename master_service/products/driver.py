@@ -3,6 +3,8 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,13 +25,23 @@ from master_service.products.product import Product, TransposedShared
 from master_service.products.tasks import tasks_for
 from master_service.products.trace import Mark, Span, Trace, Trouble
 from master_service.scheduling import events
+from master_service.scheduling.metering import MEASURABLE_BYTES, LinkMeter
+from master_service.scheduling.speeds import TroubleRate
 from master_service.scheduling.step import Step
-from master_service.scheduling.workload import MESSAGE_SECONDS, Offer, Workload
+from master_service.scheduling.workload import Offer, Rate, Workload
 
-# About what the master's gRPC moves. It weighs involving a worker against what that saves.
-_WIRE_BYTES_PER_SECOND = 1e9
 # A worker is told at once to forget an operand larger than this.
 _LARGE_OPERAND_BYTES = 16 << 20
+
+
+class Conditions(NamedTuple):
+    """What all steps share."""
+
+    stragglers: set[int]
+    meter: LinkMeter
+    trouble: TroubleRate
+    crowding: Callable[[], int]
+    """Gives the number of steps that are taking turns on the workers."""
 
 
 class Driver:
@@ -45,25 +57,22 @@ class Driver:
         schedule: Schedule,
         experience: Experience,
         eligibility: Eligibility,
-        stragglers: set[int],
-        crowding: Callable[[], int],
+        conditions: Conditions,
     ) -> None:
-        """`crowding` gives the number of steps that are taking turns on the workers."""
         self._id = step_id
         self.product = product
         self._schedule = schedule
         self._experience = experience
         self._eligibility = eligibility
-        self._stragglers = stragglers
-        self._crowding = crowding
-        self._profile = experience.profile(product, 1e-3 + 4 * _wire_seconds(product.operand))
+        self._stragglers, self._meter, self._trouble, self._crowding = conditions
+        self._profile = experience.profile(product)
         self._clock = StepClock(lambda: self._feed(events.Woken()))
 
         self._step: Step | None = None
         self._participants: dict[int, Participant] = {}  # by the worker's number
         self._answers: dict[tuple[int, int], WorkerAnswer] = {}  # by piece and worker
-        self._started_at = 0.0
-        self._planned = False
+        self._started_at = self._bytes_out = self._bytes_back = 0.0
+        self._planned = self._wants_receipts = False
 
         self.ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self.chunks: list[AnsweredChunk] = []
@@ -94,9 +103,11 @@ class Driver:
         for link, held in everyone.items():
             link.speed.update(self._schedule.smoothing)
             self._participants[link.number] = Participant(link, held)
+        self._meter.settle(self._started_at)
+        workload = self._workload()
         self._step = Step(
             self._schedule,
-            self._workload(),
+            workload,
             {number: self._offer(worker) for number, worker in self._participants.items()},
             stragglers=self._stragglers,
             decodable=self._decodable,
@@ -104,6 +115,10 @@ class Driver:
         instructions = self._step.handle(events.Started(), self._clock.now())
         metrics.PLANNING_SECONDS.observe(time.monotonic() - self._started_at)
         self.trace.predicted_s = self._step.predicted_s
+        workers = sum(isinstance(instruction, events.Send) for instruction in instructions)
+        self._bytes_out = workload.traffic.out(workers, product.threshold)
+        self._bytes_back = workload.traffic.back(workers, product.threshold)
+        self._wants_receipts = self._meter.wants_receipts(self._bytes_out, self._started_at)
         self._obey(instructions)
         self._planned = True
 
@@ -136,32 +151,46 @@ class Driver:
         self._eligibility.refused(link, reason)
         self.changed(link)
 
-    def answered(self, link: Link, piece: int, effort: Effort, values: Array) -> None:
-        """Take an answer. One that could not be right raises, and costs only its sender."""
+    def loaded(self, link: Link) -> None:
         worker = self._participants.get(link.number)
-        if worker is None or worker.link is not link or piece not in worker.sent:
+        if worker and worker.link is link and worker.receipts_due:
+            worker.receipts_due -= 1
+            if not worker.receipts_due:
+                worker.began_at = worker.began_at or time.monotonic()
+                self._feed(events.Loaded(link.number))
+
+    def answered(self, link: Link, pieces: tuple[int, ...], effort: Effort, values: Array) -> None:
+        """Take the stacked answers to pieces. Ones that cannot be right cost only their sender."""
+        worker = self._participants.get(link.number)
+        if worker is None or worker.link is not link or not worker.sent.keys() >= set(pieces):
             metrics.WASTED_SECONDS.inc(effort.seconds)
             return
-        sent = worker.sent[piece]
-        shape, dtype = self.product.answer_shape(sent.work.rows), self.product.operand.dtype
+        sent = [worker.sent[piece] for piece in pieces]
+        heights = [self.product.answer_shape(each.work.rows)[0] for each in sent]
+        shape, dtype = (sum(heights), self.product.operand.shape[1]), self.product.operand.dtype
         if (values.shape, values.dtype) != (shape, dtype):
             raise InputError(f"an answer is {values.shape} {values.dtype}, not {shape} {dtype}")
-        stale = worker.holdings.get(sent.work.band) is not sent.holding
-        if stale or (piece, link.number) in self._answers:
-            metrics.WASTED_SECONDS.inc(effort.seconds)
-            return
 
-        now = time.monotonic()
-        if worker.latency_s is None:
-            worker.latency_s = now - sent.at - effort.seconds
-        self._span(worker, sent, now - effort.seconds, now, answered=True)
+        now, top, taken = time.monotonic(), 0, []
+        self._time_answer(worker, sent[0], effort, values.nbytes, now)
+        seconds = effort.seconds / len(pieces)
+        for turn, (piece, each, height) in enumerate(zip(pieces, sent, heights, strict=True)):
+            own, top = values[top : top + height], top + height
+            stale = worker.holdings.get(each.work.band) is not each.holding
+            if stale or (piece, link.number) in self._answers:
+                metrics.WASTED_SECONDS.inc(seconds)
+                continue
+            start = now - effort.seconds + turn * seconds
+            self._span(worker, each, start, start + seconds, answered=True)
+            self._answers[piece, link.number] = WorkerAnswer(link, each.holding, own, seconds)
+            taken.append(piece)
+        if not taken:
+            return
         worker.answered_at = now
-        worker.effort = Effort(
-            worker.effort.bytes + effort.bytes, worker.effort.seconds + effort.seconds
-        )
         self._eligibility.answered(link)
-        self._answers[piece, link.number] = WorkerAnswer(link, sent.holding, values, effort.seconds)
-        self._feed(events.Answered(link.number, piece, effort.seconds * self._crowding()))
+        self._feed(
+            events.Answered(link.number, tuple(taken), seconds * len(taken) * self._crowding())
+        )
 
     def finish_trace(self) -> Trace:
         self.trace.seconds = time.monotonic() - self._started_at
@@ -190,20 +219,17 @@ class Driver:
     # What the step is told
 
     def _workload(self) -> Workload:
-        product, answer_s, worker_s = self.product, MESSAGE_SECONDS, MESSAGE_SECONDS
-        shared = isinstance(product, TransposedShared)
-        if shared:  # every answer is as large as the result
-            size = product.coded.matrix.dimensions.columns * product.operand[0].nbytes
-            answer_s += size / _WIRE_BYTES_PER_SECOND
-        else:
-            worker_s += _wire_seconds(product.operand)
+        product, workers, crowding = self.product, self._participants.values(), self._crowding()
+        held = sum(len(worker.holdings) for worker in workers) / len(workers) / len(product.bands)
+        rate = self._meter.rate(self._started_at)
         return Workload(
             product.bands,
             product.threshold,
-            grouped=shared and product.threshold > 1,
+            grouped=isinstance(product, TransposedShared) and product.threshold > 1,
             latency_s=self._profile.latency_s,
-            worker_cost_s=worker_s + answer_s,
-            answer_cost_s=answer_s,
+            traffic=product.traffic(held),
+            rate=Rate(rate.expected / crowding, rate.least / crowding),
+            trouble=self._trouble.value,
         )
 
     def _offer(self, worker: Participant) -> Offer:
@@ -212,7 +238,9 @@ class Driver:
         if product.coded.matrix.dimensions.sparse:  # an identity shard is not filled in
             rows_mixed = sum(np.count_nonzero(holding.coefficients) for holding in held.values())
             size *= rows_mixed / (len(held) * product.threshold)
-        return Offer(worker.link.speed.value / size, {band: h.slot for band, h in held.items()})
+        link, slots = worker.link, {band: holding.slot for band, holding in held.items()}
+        route = link.route.route(self._started_at)
+        return Offer(link.speed.value / size, slots, route, batches=link.revision > 0)
 
     def _decodable(self, band: int, workers: tuple[int, ...], piece: int | None) -> bool:
         return self._decoder(band, workers, piece).suits(self.product.operand.dtype)
@@ -245,9 +273,9 @@ class Driver:
                     answers = [self._answers[piece, worker] for worker in workers]
                     decoder = self._decoder(band, workers, piece)
                     self.chunks.append(AnsweredChunk(band, rows, decoder, answers))
-                case events.Send(worker, work):
-                    self._send(self._participants[worker], work)
-                case events.Cancel(worker, pieces):
+                case events.Send(worker):
+                    self._send(self._participants[worker], instruction)
+                case events.Recall(worker, pieces):
                     self._withdraw(self._participants[worker], pieces)
                 case events.WakeAt(at):
                     self._clock.set_alarm(at)
@@ -255,18 +283,22 @@ class Driver:
                     self._mark(self._participants[worker], "cut off")
                     self._participants[worker].link.probe()
                     metrics.CUTOFFS.inc()
+                case events.Doubt(worker):
+                    self._participants[worker].link.probe()
                 case events.ComputeHere():
                     self.left_over.append(instruction)
         if self._step is not None and self._step.done:
             self.ended.set_result(None)
 
-    def _send(self, worker: Participant, work: tuple[events.Work, ...]) -> None:
+    def _send(self, worker: Participant, send: events.Send) -> None:
         link, now = worker.link, time.monotonic()
-        for each in work:
+        for each in send.work:
             worker.sent[each.piece] = Sent(each, worker.holdings[each.band], now, self._planned)
         link.idle_ticks, link.latest_cost = 0, self._profile.cost
-        for task in tasks_for(self._id, self.product, worker, work, self._decoder):
-            link.send(task)
+        for task in tasks_for(self._id, self.product, worker, send, self._decoder):
+            receipt = self._wants_receipts and link.revision > 0 and task.operand is not None
+            worker.receipts_due += receipt
+            link.send(replace(task, wants_receipt=True) if receipt else task)
 
     def _withdraw(self, worker: Participant, pieces: tuple[int, ...]) -> None:
         now = time.monotonic()
@@ -276,11 +308,31 @@ class Driver:
 
     # What is learnt and shown
 
+    def _time_answer(
+        self, worker: Participant, sent: Sent, effort: Effort, size: int, now: float
+    ) -> None:
+        """Take what an answer's delay says: of the link if bytes are many, or else of the trip."""
+        first = not worker.effort.seconds
+        worker.effort = Effort(
+            worker.effort.bytes + effort.bytes, worker.effort.seconds + effort.seconds
+        )
+        if sent.moved or self._crowding() > 1:
+            return  # the worker has not been computing this step from its start without a break
+        large_out, large_back = (n >= MEASURABLE_BYTES for n in (self._bytes_out, self._bytes_back))
+        if large_back and (worker.began_at or not large_out):
+            ready_at = (worker.began_at or sent.at) + worker.effort.seconds
+            self._meter.answered(worker.link.route, ready_at, size, now)
+        if first and not (large_back or large_out):
+            worker.latency_s = now - sent.at - effort.seconds
+
     def _learn(self) -> None:
         profile, workers = self._profile, self._participants.values()
         timed = [worker for worker in workers if worker.effort.bytes and worker.effort.seconds]
-        if self._crowding() == 1:
-            profile.learn_latency([w.latency_s for w in timed if w.latency_s is not None])
+        self._trouble.record(bool(self.trace.marks))
+        latencies = {w.link: w.latency_s for w in timed if w.latency_s is not None}
+        profile.learn_latency(latencies.values())
+        for link, seconds in latencies.items():
+            link.route.record_latency(seconds)
         product = self.product
         defines_speed = product.operation == "multiply" and product.operand.shape[1] == 1
         if product.coded.matrix.dimensions.sparse or not defines_speed:
@@ -300,7 +352,3 @@ class Driver:
 
     def _mark(self, worker: Participant, kind: Trouble) -> None:
         self.trace.marks.append(Mark(worker.link.name, time.monotonic() - self._started_at, kind))
-
-
-def _wire_seconds(array: Array) -> float:
-    return array.nbytes / _WIRE_BYTES_PER_SECOND

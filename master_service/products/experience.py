@@ -11,6 +11,7 @@ from master_service.scheduling.speeds import Profile
 
 _DECODER_ENTRIES = 1 << 18  # in all the cached inverses of one coding
 _MOST_DECODERS = 1024
+_FIRST_LATENCY_SECONDS = 1e-3
 
 
 class Experience:
@@ -28,12 +29,12 @@ class Experience:
             self._decoders[key] = decoder
         return decoder
 
-    def profile(self, product: Product, first_latency_s: float) -> Profile:
+    def profile(self, product: Product) -> Profile:
         """Blocks within a factor of two in width share a profile."""
         width = product.operand.shape[1]
         key = (product.operation, width.bit_length())
         if key not in self._profiles:
             # Too high a first guess at the cost only makes the first deadlines generous.
             cost = max(1, width / 4) * (4 if product.coded.matrix.dimensions.sparse else 1)
-            self._profiles[key] = Profile(first_latency_s, cost)
+            self._profiles[key] = Profile(_FIRST_LATENCY_SECONDS, cost)
         return self._profiles[key]

@@ -22,7 +22,7 @@ from master_service.cluster.orders import Verify
 from master_service.cluster.parts import ClusterParts
 from master_service.products.audit import audit
 from master_service.products.chunks import AnsweredChunk, DoneChunk, WorkerAnswer
-from master_service.products.driver import Driver
+from master_service.products.driver import Conditions, Driver
 from master_service.products.eligibility import Eligibility, NoPatternError
 from master_service.products.experience import Experience
 from master_service.products.operands import check_operand
@@ -31,6 +31,7 @@ from master_service.products.tasks import joined
 from master_service.products.trace import Timeline
 from master_service.products.waiting import Watchdog
 from master_service.scheduling.events import ComputeHere
+from master_service.scheduling.speeds import TroubleRate
 from master_service.storage.matrix import CodedMatrix, StoredMatrix
 from master_service.threads import in_own_thread, in_thread_if_large
 
@@ -55,6 +56,9 @@ class Multiplier:
         self._step_ids = itertools.count(1)
         self._drivers: dict[int, Driver] = {}
         self._experience = WeakKeyDictionary[CodedMatrix, Experience]()
+        self._conditions = Conditions(
+            cluster.roster.stragglers, cluster.meter, TroubleRate(), self._crowding
+        )
         self._worked_at = -1.0
         self.timeline = Timeline()
 
@@ -123,20 +127,26 @@ class Multiplier:
 
     # What workers say
 
-    def answered(self, link: Link, step: int, piece: int, effort: Effort, values: Array) -> None:
+    def answered(
+        self, link: Link, step: int, pieces: tuple[int, ...], effort: Effort, values: Array
+    ) -> None:
         self._count(link, effort)
         metrics.ANSWER_BYTES.inc(values.nbytes)
         if driver := self._drivers.get(step):
-            driver.answered(link, piece, effort, values)
+            driver.answered(link, pieces, effort, values)
         else:
             self._wasted(link, effort)
+
+    def loaded(self, link: Link, step: int) -> None:
+        if driver := self._drivers.get(step):
+            driver.loaded(link)
 
     def abandoned(self, link: Link, effort: Effort) -> None:
         self._count(link, effort)
         self._wasted(link, effort)
 
     def probed(self, link: Link, effort: Effort) -> None:
-        link.probed()
+        link.probed(effort.seconds)
         link.speed.record(*effort)
         self._cluster.roster.computing(link)
 
@@ -163,15 +173,15 @@ class Multiplier:
             raise _RecodedError
         experience = self._experience.get(coded) or self._experience.setdefault(coded, Experience())
         eligibility = Eligibility(product, self._cluster.holdings)
-        driver = Driver(
-            step, product, schedule, experience, eligibility, roster.stragglers, self._crowding
-        )
+        driver = Driver(step, product, schedule, experience, eligibility, self._conditions)
         obstacle = partial(self._shortage, coded, eligibility)
         watchdog = Watchdog(obstacle, schedule.timeout, on_waiting, driver.ended)
         self._drivers[step] = driver
         roster.listeners.add(driver)
         try:
             driver.start_if_possible()
+            if driver.started:
+                self._cluster.pacer.note_step()
             await driver.ended
             self.timeline.add(trace := driver.finish_trace())
             metrics.STEP_SECONDS.labels(schedule.policy).observe(trace.seconds)

@@ -29,6 +29,9 @@ class Participant:
     """Every piece that it was ever sent, which are the only ones that it may answer."""
     operand_rows: list[range] = field(default_factory=list)
     """The parts of the operand that it has."""
+    receipts_due: int = 0
+    began_at: float = 0.0
+    """When it confirmed its first task, if it was asked to."""
     answered_at: float = 0.0
     latency_s: float | None = None
     effort: Effort = field(default_factory=Effort)

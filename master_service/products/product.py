@@ -20,7 +20,7 @@ from master_service.cluster.link import Link
 from master_service.cluster.orders import Operation
 from master_service.products.chunks import AnsweredChunk, ComputedChunk, DoneChunk
 from master_service.products.operands import Operand
-from master_service.scheduling.workload import BandWork
+from master_service.scheduling.workload import BandWork, Traffic
 from master_service.storage.matrix import CodedMatrix
 
 Exact = tuple[Array, Array]
@@ -53,6 +53,10 @@ class Product(ABC):
 
     def answer_shape(self, rows: range) -> tuple[int, int]:
         return len(rows), self.operand.shape[1]
+
+    @abstractmethod
+    def traffic(self, held: float) -> Traffic:
+        """Return the bytes that it moves, if a worker holds this fraction of the bands."""
 
     def depth(self, link: Link | None) -> int:
         """Return the most terms that a worker, or the master, adds in the matrix's precision."""
@@ -98,6 +102,10 @@ class Product(ABC):
     def _stripes_of(self, band: int) -> range:
         rows = self.coded.bands[band].rows
         return range(rows.start // self.threshold, coded_length(rows.stop, self.threshold))
+
+    def _bytes_of(self, rows: int) -> int:
+        """Return the size of so many rows of an operand or a result."""
+        return rows * self.operand[:1].nbytes
 
     def _matrix_rows(self, rows: range) -> range:
         """Return the rows of the matrix that these stripes are made of."""
@@ -150,6 +158,16 @@ class Forward(DecodedProduct):
 
     operation = "multiply"
 
+    def traffic(self, held: float) -> Traffic:
+        # What some rows in the middle touch tells a banded matrix from one with entries anywhere.
+        count = self.bands[-1].rows.stop
+        sample = range(count // 2, count // 2 + -(-count // 16))
+        part = len(sample) / count
+        touched = len(self.operand_rows(0, sample)) / len(self.operand)
+        common = max(0.0, (touched - part) / (1 - part)) if part < 1 else 1.0
+        size = self.operand.nbytes
+        return Traffic(common * size, (1 - common) * size, 0, self._bytes_of(count))
+
     def operand_rows(self, band: int, rows: range) -> range:
         return self._survey.columns_touched(self._matrix_rows(rows))
 
@@ -184,6 +202,9 @@ class TransposedByCopy(DecodedProduct):
     """Xᵀ z, on the column-coded copies. Each band gives a whole result, and those add up."""
 
     operation = "multiply_copy"
+
+    def traffic(self, held: float) -> Traffic:
+        return Traffic(held * self.operand.nbytes, 0, 0, self._bytes_of(self.bands[-1].rows.stop))
 
     def operand_rows(self, band: int, rows: range) -> range:
         return self.coded.bands[band].rows
@@ -226,6 +247,10 @@ class TransposedShared(Product):
 
     def answer_shape(self, rows: range) -> tuple[int, int]:
         return self.coded.matrix.dimensions.columns, self.operand.shape[1]
+
+    def traffic(self, held: float) -> Traffic:
+        answer = self._bytes_of(self.coded.matrix.dimensions.columns)
+        return Traffic(0, self._bytes_of(self.bands[-1].rows.stop), answer, 0)
 
     def weights(self, rows: range, decoder: Decoder, position: int) -> Array:
         """Return what the worker at this position of a group multiplies these rows by."""

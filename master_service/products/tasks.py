@@ -9,33 +9,30 @@ import numpy as np
 
 from csec.coding.decode import Decoder
 from csec.common.arrays import Array
-from master_service.cluster.orders import OperandWindow, Task
+from master_service.cluster.orders import OperandWindow, Task, TaskPiece
 from master_service.products.participant import Participant
 from master_service.products.product import DecodedProduct, Product, TransposedShared
-from master_service.scheduling.events import Work
+from master_service.scheduling.events import Send, Work
 from master_service.threads import is_large
 
 # A worker that needs more of the operand than this is sent the whole, and copies nothing.
 _NEARLY_ALL = 0.9
 
+DecoderOf = Callable[[int, tuple[int, ...]], Decoder]
+"""Takes a band and a group of workers."""
+
 
 def tasks_for(
-    step: int,
-    product: Product,
-    worker: Participant,
-    work: Sequence[Work],
-    decoder_of: Callable[[int, tuple[int, ...]], Decoder],
+    step: int, product: Product, worker: Participant, send: Send, decoder_of: DecoderOf
 ) -> Iterator[Task]:
-    """Yield a task for each run of pieces in one band. `decoder_of` takes a band and a group.
-
-    A worker puts each task ahead of those before it, so the runs are sent last first.
-    """
-    runs = [tuple(run) for _, run in itertools.groupby(work, key=lambda piece: piece.band)]
-    for run in reversed(runs):
-        band = run[0].band
-        first = product.bands[band].rows.start
-        pieces = tuple((w.piece, range(w.rows.start - first, w.rows.stop - first)) for w in run)
-        task = Task(step, product.coded.bands[band].id, product.operation, pieces, None)
+    """Yield the messages that have a worker compute what a step sends it."""
+    runs = [send.work]
+    if not worker.link.revision:
+        # It takes one band in a task, and puts each task ahead of those before it.
+        runs = [tuple(run) for _, run in itertools.groupby(send.work, lambda w: w.band)][::-1]
+    for run in runs:
+        pieces = tuple(_piece(product, work) for work in run)
+        task = Task(step, product.operation, pieces, batch=send.batch)
         if isinstance(product, TransposedShared):
             yield replace(task, operand=_weights(product, worker.link.number, run, decoder_of))
         else:
@@ -43,11 +40,15 @@ def tasks_for(
             yield from _with_operand(task, product, worker, run)
 
 
+def _piece(product: Product, work: Work) -> TaskPiece:
+    band, first = product.coded.bands[work.band], product.bands[work.band].rows.start
+    rows = range(work.rows.start - first, work.rows.stop - first)
+    by_copy = product.operation == "multiply_copy"
+    return TaskPiece(work.piece, band.id, rows, band.rows.start if by_copy else 0)
+
+
 def _weights(
-    product: TransposedShared,
-    number: int,
-    run: Sequence[Work],
-    decoder_of: Callable[[int, tuple[int, ...]], Decoder],
+    product: TransposedShared, number: int, run: Sequence[Work], decoder_of: DecoderOf
 ) -> Array | Callable[[], Array]:
     parts = []
     for piece in run:
@@ -70,20 +71,23 @@ def _with_operand(
         yield task
         return
     needed = joined(product.operand_rows(piece.band, piece.rows) for piece in run)
-    if product.operation == "multiply_copy":  # each band has an operand of its own
+    if not worker.link.revision and product.operation == "multiply_copy":
+        # To such a worker each band is a matrix of its own, with an operand of its own.
         had, worker.operand_rows = worker.operand_rows, needed
         yield task if had == needed else replace(task, operand=_rows_of(operand, needed[0]))
     elif not worker.link.revision or sum(map(len, needed)) > _NEARLY_ALL * len(whole):
         worker.operand_rows = [whole]
         yield replace(task, operand=operand)
+    elif worker.operand_rows and not _missing(needed, worker.operand_rows):
+        yield task
     else:
         # Rows with no entries touch nothing, but the worker must still learn the operand's shape.
         *others, last = _missing(needed, worker.operand_rows) or [range(1)]
         worker.operand_rows = joined([*worker.operand_rows, *needed])
         for rows in (*others, last):
             window = OperandWindow(rows.start, len(whole))
-            pieces = task.pieces if rows is last else ()
-            yield replace(task, pieces=pieces, operand=_rows_of(operand, rows), window=window)
+            part = task if rows is last else Task(task.step, task.operation, ())
+            yield replace(part, operand=_rows_of(operand, rows), window=window)
 
 
 def joined(ranges: Iterable[range]) -> list[range]:

@@ -19,6 +19,14 @@ class Work(NamedTuple):
     """In a grouped step, the workers whose answers will be added up."""
 
 
+class Batch(NamedTuple):
+    """The first pieces of a task, which are to be answered together."""
+
+    pieces: int
+    seconds: float
+    """A worker that is not done with them by then hands in what it has."""
+
+
 @dataclass(frozen=True, slots=True)
 class Started:
     """The first event of every step."""
@@ -26,11 +34,18 @@ class Started:
 
 @dataclass(frozen=True, slots=True)
 class Answered:
-    """A worker answered a piece that it had been sent, after computing for `seconds`."""
+    """A worker answered pieces that it had been sent, after computing for `seconds` in all."""
 
     worker: int
-    piece: int
+    pieces: tuple[int, ...]
     seconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Loaded:
+    """A worker has received every operand that it was sent. Saying so is optional."""
+
+    worker: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +75,7 @@ class Woken:
     """The time asked for with `WakeAt` has come. Extra ones do no harm."""
 
 
-Event: TypeAlias = Started | Answered | Lost | Joined | Recovered | Woken
+Event: TypeAlias = Started | Answered | Loaded | Lost | Joined | Recovered | Woken
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,10 +84,11 @@ class Send:
 
     worker: int
     work: tuple[Work, ...]
+    batch: Batch | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class Cancel:
+class Recall:
     """Have a worker drop these pieces."""
 
     worker: int
@@ -105,10 +121,20 @@ class CutOff:
 
 
 @dataclass(frozen=True, slots=True)
+class Doubt:
+    """The step has ended without a worker that was late, though perhaps only through the network.
+
+    It is added to the stragglers too, since its next task would queue behind this one.
+    """
+
+    worker: int
+
+
+@dataclass(frozen=True, slots=True)
 class WakeAt:
     """Send `Woken` at this time. Replaces the time asked for before."""
 
     time: float
 
 
-Instruction: TypeAlias = Send | Cancel | Decode | ComputeHere | CutOff | WakeAt
+Instruction: TypeAlias = Send | Recall | Decode | ComputeHere | CutOff | Doubt | WakeAt

@@ -5,10 +5,13 @@ import math
 from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from master_service.scheduling.events import Cancel, Instruction, Send, Work
+from master_service.scheduling.events import Batch, Instruction, Recall, Send, Work
+from master_service.scheduling.workload import Route
 
 JITTER_SECONDS = 0.01
 """Lateness that means nothing: an operating system's time slice, or a pause for garbage."""
+RETRANSMISSION_SECONDS = 0.25
+"""A full link drops packets, and TCP can wait 0.2 s before it sends the last of a message again."""
 
 
 @dataclass(eq=False, slots=True)
@@ -60,6 +63,20 @@ class Lane:
     """Seconds a shard."""
     jitter_s: float
     """Added to each deadline."""
+    route: Route
+    least_pace: float
+    """What its own link holds it to."""
+    transit_s: float = 0.0
+    """The longest that an answer should take to come back, behind those of the others."""
+    has_operand: bool = False
+    overdue: bool = False
+    """Whether it was so late that its last piece was given to others, and has been silent since."""
+    loaded_by: float = -math.inf
+    """While it waits for a task, the latest that this should reach it."""
+    loading_s: float = 0.0
+    """How much of that wait is beyond a typical round trip."""
+    batch: float = 0.0
+    """The work that it will answer in its first message, if that is more than one piece."""
     queue: list[Piece] = field(default_factory=list)
     """The first is being computed."""
     queued: float = 0.0
@@ -77,18 +94,29 @@ class Lane:
     def learn(self, size: float, seconds: float, now: float) -> None:
         """Take the pace from an answer that has just come, which the worker timed at `seconds`."""
         # A worker that takes turns among steps is slower for each than its own timing says.
-        seconds = max(seconds, now - self.since - JITTER_SECONDS)
+        seen_s = now - max(self.since, self.loaded_by) - self.transit_s
+        seconds = max(seconds, seen_s - JITTER_SECONDS)
         # The timing of a very short piece is mostly noise. So it is averaged with the old pace,
         # which is given the weight of JITTER_SECONDS of computing.
-        self.pace = (seconds + JITTER_SECONDS) / (size + JITTER_SECONDS / self.pace)
-        self.since = now
+        pace = (seconds + JITTER_SECONDS) / (size + JITTER_SECONDS / self.pace)
+        self.pace, self.since, self.batch = max(pace, self.least_pace), now, 0.0
+        self.loaded()
+
+    def loaded(self) -> None:
+        self.loaded_by, self.loading_s, self.overdue = -math.inf, 0.0, False
+
+    @property
+    def network_grace_s(self) -> float:
+        """Lateness that means nothing either, while its bytes are among those that fill a link."""
+        return RETRANSMISSION_SECONDS if self.loading_s + self.transit_s > JITTER_SECONDS else 0.0
 
     def duration(self, chunk: Chunk) -> float:
         return self.pace * chunk.size
 
     def lateness(self, now: float) -> float:
-        """How long overdue the piece being computed is."""
-        return max(0.0, now - self.since - self.duration(self.queue[0].chunk))
+        """How long overdue its next answer is."""
+        computing_s = self.pace * max(self.batch, self.queue[0].chunk.size)
+        return max(0.0, now - max(self.since, self.loaded_by) - computing_s - self.transit_s)
 
     def finish(self, now: float) -> float:
         """When the queue is expected to be done.
@@ -125,9 +153,8 @@ class Ranking:
 class IdleLanes:
     """The lanes with nothing to do, quickest first. One drops out when it is given work."""
 
-    def __init__(self, lanes: Iterable[Lane]) -> None:
-        idle = (lane for lane in lanes if not lane.queue)
-        self._lanes = sorted(idle, key=lambda lane: lane.pace)
+    def __init__(self, lanes: Iterable[Lane], key: Callable[[Lane], float]) -> None:
+        self._lanes = sorted((lane for lane in lanes if not lane.queue), key=key)
         self._searched: dict[Piece | None, int] = {}
 
     def quickest(self, new_to: Piece | None = None) -> Lane | None:
@@ -147,6 +174,12 @@ class Outbox:
     def __init__(self) -> None:
         self._sends: dict[Lane, set[Piece]] = {}
         self._cancels: dict[Lane, list[int]] = {}
+        self._batches: dict[Lane, Batch] = {}
+
+    def batch(self, lane: Lane, pieces: int) -> None:
+        """Have a lane answer its first pieces together."""
+        lane.batch = sum(piece.chunk.size for piece in lane.queue[:pieces])
+        self._batches[lane] = Batch(pieces, lane.pace * lane.batch + JITTER_SECONDS / 2)
 
     def assign(self, lane: Lane, piece: Piece, position: int, relied_on: bool) -> None:
         lane.queue.insert(position, piece)
@@ -167,10 +200,14 @@ class Outbox:
 
     def flush(self) -> list[Instruction]:
         messages: list[Instruction] = [
-            Cancel(lane.worker, tuple(pieces)) for lane, pieces in self._cancels.items()
+            Recall(lane.worker, tuple(pieces)) for lane, pieces in self._cancels.items()
         ]
         messages += [
-            Send(lane.worker, tuple(piece.work for piece in lane.queue if piece in pieces))
+            Send(
+                lane.worker,
+                tuple(piece.work for piece in lane.queue if piece in pieces),
+                self._batches.pop(lane, None),
+            )
             for lane, pieces in self._sends.items()
             if pieces
         ]

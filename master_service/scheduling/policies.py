@@ -1,6 +1,7 @@
 """The assignment that a step starts from, under each policy."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -10,13 +11,13 @@ from csec.assignment import (
     make_plan,
     optimal_loads,
     whole_banded_loads,
+    whole_loads,
     whole_rows,
 )
 from csec.schedule import Schedule
+from master_service.scheduling import costs
 from master_service.scheduling.workload import Offer, Workload
 
-# A worker's share is not cut finer than this, so a product of a few milliseconds is one message.
-_SHORTEST_CHUNK_SECONDS = 0.015
 # The paper's plans have a row set for each worker, so their answers grow as workers times L + S.
 # Past this many, which would take the master a second, loads are rounded to fewer row sets.
 _MOST_ANSWERS = 5000
@@ -41,6 +42,12 @@ class Assignment:
             if queue:
                 self.queues.setdefault(worker, []).extend(len(self.chunks) + n for n in queue)
         self.chunks += [(band, rows) for rows in chunks]
+
+    def seconds(self, workload: Workload, speeds: Speeds) -> float:
+        """Return the time until the last worker is done, and that of all the answers."""
+        sizes = [workload.size(*chunk) for chunk in self.chunks]
+        time = max(sum(sizes[n] for n in queue) / speeds[w] for w, queue in self.queues.items())
+        return time + sum(map(len, self.queues.values())) * workload.answer_cost_s
 
     def interleave(self) -> None:
         """Spread each band's chunks evenly along each queue.
@@ -68,11 +75,12 @@ def assign(
         trusted = [worker for worker in workers if worker not in stragglers]
         usable = trusted if len(trusted) >= workload.threshold else workers
         holders[band] = sorted(usable, key=lambda worker: offers[worker].slots[band])
-    speeds = {worker: offers[worker].speed for workers in holders for worker in workers}
+    used = {worker: offers[worker] for workers in holders for worker in workers}
 
     if schedule.policy == "adaptive":
-        assignment = _adaptive(workload, holders, speeds)
+        assignment = _adaptive(workload, holders, costs.speeds_on_the_network(workload, used))
     else:
+        speeds = {worker: offer.speed for worker, offer in used.items()}
         assignment = _fixed(schedule, workload, holders, speeds)
     if len(holders) > 1:
         assignment.interleave()
@@ -112,26 +120,42 @@ def _fixed(schedule: Schedule, workload: Workload, holders: Holders, speeds: Spe
 
 def _adaptive(workload: Workload, holders: Holders, speeds: Speeds) -> Assignment:
     threshold = workload.threshold
-    ranked = _fastest_first(speeds, speeds)
-    count, time = _worth_using([speeds[worker] for worker in ranked], workload)
-    chosen = set(ranked[:count])
-    holders = [_fastest_first(workers, speeds) for workers in holders]
-    for workers in holders:  # every band needs L, however slow they are
-        chosen.update(workers[:threshold])
-    holders = [[worker for worker in workers if worker in chosen] for workers in holders]
-    count = len(chosen)
+    holders = _worth_using(workload, [_fastest_first(each, speeds) for each in holders], speeds)
+    speeds = {worker: speeds[worker] for workers in holders for worker in workers}
+    time = optimal_loads(list(speeds.values()), threshold)[0]
+    each = costs.chunks_for_each(time, len(speeds), workload)
+    chunks = math.ceil(each * len(speeds) / threshold)
 
-    # With m chunks a worker, the last to finish is late by about time / m, and the answers cost
-    # count · m messages. This m makes the two equal.
-    each = min(math.sqrt(time / (count * workload.answer_cost_s)), time / _SHORTEST_CHUNK_SECONDS)
-    each = max(1, int(each))
-    chunks = math.ceil(each * count / threshold)
+    if workload.answer_cost_s > 2 * workload.message_s:
+        # Answers are so dear that the choice is between a few ways to ask for the fewest.
+        options = [
+            _wind(workload, holders, speeds, threshold, chunks * n, False) for n in (1, 2, 4)
+        ]
+        if len(holders) == 1:
+            options.append(_in_groups(workload, holders[0], speeds, each))
+        return min(options, key=lambda option: option.seconds(workload, speeds))
 
     # Loads in whole chunks lose about half a chunk's time. Exact loads add a cut for each shard,
     # which pays if chunks are long, cuts are few beside them, and no cut makes a new group.
-    long = time / each > 2 * _SHORTEST_CHUNK_SECONDS
+    long = time / each > 2 * costs.SHORTEST_CHUNK_SECONDS
     exact = long and sum(map(len, holders)) <= 1.5 * chunks and not workload.grouped
     return _wind(workload, holders, speeds, threshold, chunks, exact)
+
+
+def _in_groups(workload: Workload, ranked: list[int], speeds: Speeds, each: int) -> Assignment:
+    """Divide one band among groups of L workers of like speed, in `each` chunks for a group."""
+    threshold, rows = workload.threshold, workload.bands[0].rows
+    groups = [ranked[n : n + threshold] for n in range(0, len(ranked) - threshold + 1, threshold)]
+    loads = whole_loads([speeds[group[-1]] for group in groups], 1, len(rows))
+    assignment, start = Assignment(), 0
+    for group, load in zip(groups, loads, strict=True):
+        count = min(each, load)
+        cut = [
+            rows[start + load * n // count : start + load * (n + 1) // count] for n in range(count)
+        ]
+        assignment.add_band(0, cut, dict.fromkeys(group, range(count)))
+        start += load
+    return assignment
 
 
 def _wind(
@@ -168,12 +192,33 @@ def _by_position(
     return list(speeds.values()), positions, [band.share for band in workload.bands]
 
 
-def _worth_using(ranked: list[float], workload: Workload) -> tuple[int, float]:
-    """Return how many of the fastest workers pay for their messages, and the time they take."""
-    spare = len(ranked) - workload.threshold
-    counts = {workload.threshold + (spare >> n) for n in range(spare.bit_length() + 1)}
-    options = [(count, optimal_loads(ranked[:count], workload.threshold)[0]) for count in counts]
-    return min(options, key=lambda option: option[1] + option[0] * workload.worker_cost_s)
+def _worth_using(workload: Workload, holders: Holders, speeds: Speeds) -> Holders:
+    """Leave out the workers that would cost more than they save. Holders come fastest first."""
+    ranked, threshold = _fastest_first(speeds, speeds), workload.threshold
+    count = costs.workers_worth_using([speeds[worker] for worker in ranked], workload)
+    if count == len(ranked):
+        return holders
+    if len(holders) == 1:
+        return [ranked[:count]]
+
+    # Every band needs L. A worker is taken for as many of the bands still to be covered as it can.
+    chosen: set[int] = set()
+    ahead = Counter(worker for workers in holders for worker in workers)
+    for workers in holders:
+        preferred = sorted(workers, key=lambda worker: (worker not in chosen, -ahead[worker]))
+        chosen.update(preferred[:threshold])
+        ahead.subtract(workers)
+    chosen.update(
+        [worker for worker in ranked if worker not in chosen][: max(0, count - len(chosen))]
+    )
+    fewer = [[worker for worker in workers if worker in chosen] for workers in holders]
+
+    def seconds(option: Holders) -> float:
+        used = {worker: speeds[worker] for workers in option for worker in workers}
+        cost_s = workload.worker_cost_s + workload.answer_cost_s
+        return _loads(workload, option, used, threshold)[0] + len(used) * cost_s
+
+    return min(fewer, holders, key=seconds)  # the few may hold the bands too unevenly
 
 
 def _fastest_first(workers: Collection[int], speeds: Speeds) -> list[int]:

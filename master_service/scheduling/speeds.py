@@ -8,6 +8,8 @@ from dataclasses import dataclass
 _SHORTEST_SAMPLE_SECONDS = 5e-4
 # ...unless it took so long that the worker has plainly slowed down.
 _PLAINLY_SLOW_SECONDS = 0.05
+# The rate of trouble is an average over about twenty steps.
+_TROUBLE_WEIGHT = 0.05
 
 
 class Speed:
@@ -54,3 +56,13 @@ class Profile:
         """Take the costs that each worker's time implies, given its speed."""
         if costs:
             self.cost = min(max(statistics.median(costs), 1e-3), 1e6)
+
+
+class TroubleRate:
+    """How often a step has lately lost a worker or cut one off."""
+
+    def __init__(self) -> None:
+        self.value = _TROUBLE_WEIGHT  # as if the step before the first had had trouble
+
+    def record(self, troubled: bool) -> None:
+        self.value += _TROUBLE_WEIGHT * (troubled - self.value)

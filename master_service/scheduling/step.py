@@ -13,7 +13,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 
 from csec.schedule import Schedule
-from master_service.scheduling import events
+from master_service.scheduling import costs, events
 from master_service.scheduling.events import Event, Instruction, Work
 from master_service.scheduling.lanes import (
     JITTER_SECONDS,
@@ -26,6 +26,7 @@ from master_service.scheduling.lanes import (
     strike,
 )
 from master_service.scheduling.policies import assign
+from master_service.scheduling.wire import Wire
 from master_service.scheduling.workload import Offer, Workload
 
 # Cutting off under the paper's policies moves whole row sets, so it waits for more evidence.
@@ -37,6 +38,8 @@ _REVIEW_SPACING_SECONDS = 2e-5
 _WATCHES_PER_STEP = 100
 # A new group delays its members' other pieces, so regrouping for speed could go on forever.
 _MOST_ATTEMPTS = 6
+# This much of a queue is left out of its batch, so that there is time to even out the ends.
+_UNBATCHED = 0.2
 
 Decodable = Callable[[int, tuple[int, ...], int | None], bool]
 """Says whether L or more workers, in ascending order, are well enough conditioned to be decoded.
@@ -70,12 +73,14 @@ class Step:
         self._stragglers = set() if stragglers is None else stragglers
 
         self._assignment = assign(schedule, workload, offers, self._stragglers)
-        self._lanes = {worker: self._lane(worker, offer) for worker, offer in offers.items()}
         self._chunks = [
             Chunk(band, rows, workload.size(band, rows), workload.threshold)
             for band, rows in self._assignment.chunks
         ]
         self._shortest = min(self._chunks, key=lambda chunk: chunk.size)
+        self._wire = Wire(workload, len(self._assignment.queues))
+        self._lanes = {worker: self._lane(worker, offer) for worker, offer in offers.items()}
+        self._batching = {worker for worker, offer in offers.items() if offer.batches}
         self._open = set(self._chunks)
         self._short: dict[Chunk, None] = {}  # a set with an order, so that runs repeat
         self._pieces: list[Piece] = []
@@ -105,6 +110,8 @@ class Step:
         match event:
             case events.Answered():
                 self._answered(event, now)
+            case events.Loaded():
+                self._loaded(event.worker, now)
             case events.Started():
                 self._start(now)
             case events.Lost():
@@ -139,35 +146,64 @@ class Step:
                 self._mark_short(chunk, now)
 
         lanes = [self._lanes[worker] for worker in self._assignment.queues]
-        for turn, lane in enumerate(lanes):
-            lane.since = now + self._workload.latency_s + turn * self._workload.worker_cost_s
+        for lane in lanes:
             for index in self._assignment.queues[lane.worker]:
                 for piece in self._chunks[index].pieces:
                     self._outbox.assign(lane, piece, len(lane.queue), relied_on=True)
+        sizes = {lane: self._send(lane, lane.queued, now) for lane in lanes if lane.queue}
+        for turn, (lane, size) in enumerate(sizes.items()):
+            self._await_task(lane, size, now + turn * self._workload.message_s)
         self.predicted_s = max(lane.finish(now) for lane in lanes) - now
         for lane in lanes:
-            lane.deadline = self._allow(lane, now, self.predicted_s)
+            lane.deadline = self._allow(lane, now, self.predicted_s, len(lane.queue))
+        if self._adaptive and not self._short:
+            self._batch(lanes)
         self._review_by(min(map(self._deadline, lanes)))
 
-    def _answered(self, answer: events.Answered, now: float) -> None:
-        piece, lane = self._pieces[answer.piece], self._lanes.get(answer.worker)
-        if lane is None or answer.worker in piece.answered:
+    def _batch(self, lanes: list[Lane]) -> None:
+        answers = sum(len(lane.queue) for lane in lanes)
+        if not costs.batching_pays(self.predicted_s, len(lanes), answers, self._workload):
             return
-        if answer.worker in piece.pending:
-            strike(lane, piece)
-        lane.learn(piece.chunk.size, answer.seconds, now)
+        for lane in lanes:
+            pieces = len(lane.queue) - math.ceil(_UNBATCHED * len(lane.queue))
+            if pieces > 1 and lane.worker in self._batching:
+                self._outbox.batch(lane, pieces)
+                self._allow_for_answers(lane, pieces)
+
+    def _loaded(self, worker: int, now: float) -> None:
+        if (lane := self._lanes.get(worker)) and lane.loading_s:
+            lane.since = now
+            lane.loaded()
+            self._review_by(self._deadline(lane))
+
+    def _answered(self, answer: events.Answered, now: float) -> None:
+        lane, worker = self._lanes.get(answer.worker), answer.worker
+        pieces = [self._pieces[n] for n in answer.pieces if worker not in self._pieces[n].answered]
+        if lane is None or not pieces:
+            return
+        for piece in pieces:
+            if worker in piece.pending:
+                strike(lane, piece)
+        lane.learn(sum(self._pieces[n].chunk.size for n in answer.pieces), answer.seconds, now)
+        if len(answer.pieces) > 1:
+            self._allow_for_answers(lane, 1)
         if self._adaptive:  # it may be idle now, or a quicker pace may bring its deadline nearer
             self._review_by(self._deadline(lane) if lane.queue else now)
+        for piece in pieces:
+            self._count_answer(piece, worker, now)
 
+    def _count_answer(self, piece: Piece, worker: int, now: float) -> None:
         chunk = piece.chunk
         if piece not in chunk.pieces:
             return
-        piece.answered.add(answer.worker)
+        piece.answered.add(worker)
         if len(piece.answered) < chunk.needed:
             return
         workers = tuple(sorted(piece.answered))
-        if self._decodable(chunk.band, workers, answer.piece):
-            self._close(chunk, events.Decode(answer.piece, chunk.band, chunk.rows, workers), now)
+        if self._decodable(chunk.band, workers, piece.work.piece):
+            self._close(
+                chunk, events.Decode(piece.work.piece, chunk.band, chunk.rows, workers), now
+            )
         else:
             chunk.needed += 1
             self._mark_short(chunk, now)
@@ -192,7 +228,7 @@ class Step:
         if (lane := self._lanes.get(worker)) is None:
             return
         lane.since = max(lane.since, now)
-        lane.deadline = self._allow(lane, now, lane.finish(now) - now)
+        lane.deadline = self._allow(lane, now, lane.finish(now) - now, len(lane.queue))
         for piece in lane.queue:
             if piece.chunk.shortfall() > 0:
                 piece.relied_on.add(worker)
@@ -225,11 +261,13 @@ class Step:
             # A task that reorders the queue may arrive after the worker has begun its next piece.
             # It is then on another piece than the first, so allow at least an average one.
             size = max(lane.queue[0].chunk.size, 1 / len(self._chunks))
-            return self._allow(lane, lane.since, lane.pace * size)
+            start = lane.since + lane.pace * max(0.0, lane.batch - size)
+            return self._allow(lane, start, lane.pace * size, answers=1)
         return lane.deadline
 
-    def _allow(self, lane: Lane, start: float, predicted_s: float) -> float:
-        return start + self._schedule.deadline * max(predicted_s, 1e-9) + lane.jitter_s
+    def _allow(self, lane: Lane, start: float, predicted_s: float, answers: int) -> float:
+        seconds = max(predicted_s, 1e-9) + lane.loading_s + answers * lane.transit_s
+        return start + self._schedule.deadline * seconds + lane.jitter_s + lane.network_grace_s
 
     def _cut_off(self, lane: Lane, now: float) -> None:
         self._stragglers.add(lane.worker)
@@ -308,14 +346,16 @@ class Step:
 
     def _if_given(self, lane: Lane, chunk: Chunk, now: float) -> float:
         """When the lane would be done, with this chunk added."""
-        return max(lane.finish(now), now + self._workload.latency_s) + lane.duration(chunk)
+        size = self._wire.task_bytes(chunk.size, first=not lane.has_operand)
+        loaded = now + self._wire.until_started(lane.route, size, now).expected
+        return max(lane.finish(now), loaded) + lane.duration(chunk)
 
     # Taking over
 
     def _take_over(self, now: float) -> bool:
         """Relieve the lanes that will finish last. Return whether any lane is left idle."""
         trusted = [lane for lane in self._lanes.values() if self._trusts(lane.worker)]
-        idle = IdleLanes(trusted)
+        idle = IdleLanes(trusted, lambda lane: self._if_given(lane, self._shortest, now))
         if not idle.quickest():
             return False
         ranking = self._rank(self._chunks[0], now) if self._workload.grouped else None
@@ -335,13 +375,16 @@ class Step:
         # Moving a piece that has not been started wastes only a message. One that has been started
         # is computed twice, and a new group wastes more, so those must gain more than noise.
         margin = JITTER_SECONDS if started or self._workload.grouped else 0.0
-        to_beat = lane.finish(now) - margin - self._workload.answer_cost_s
+        answers = self._workload.threshold if self._workload.grouped else 1
+        to_beat = lane.finish(now) - margin - answers * self._workload.answer_cost_s
         for piece in lane.queue if started else lane.queue[:0:-1]:
             chunk, stand_ins = piece.chunk, self._stand_ins(lane, piece, others)
             if not stand_ins or any(self._if_given(o, chunk, now) >= to_beat for o in stand_ins):
                 continue
-            if started and lane.lateness(now) > JITTER_SECONDS:
+            if started and lane.lateness(now) > JITTER_SECONDS + lane.network_grace_s:
                 self._cut_off(lane, now)
+            elif started and lane.lateness(now) > JITTER_SECONDS:
+                lane.overdue = True
             piece.relied_on.discard(lane.worker)
             if isinstance(others, Ranking):
                 self._give_group(stand_ins, chunk, now)
@@ -376,10 +419,11 @@ class Step:
 
     def _give(self, lane: Lane, piece: Piece, now: float) -> None:
         """Put a piece next in line: few can do it, whereas others can take the lane's own."""
+        size = self._send(lane, piece.chunk.size, now)
         if not lane.queue:
-            lane.since = now + self._workload.latency_s
+            self._await_task(lane, size, now)
         self._outbox.assign(lane, piece, position=1, relied_on=self._trusts(lane.worker))
-        lane.deadline = self._allow(lane, now, lane.finish(now) - now)
+        lane.deadline = self._allow(lane, now, lane.finish(now) - now, len(lane.queue))
 
     def _give_group(self, lanes: list[Lane], chunk: Chunk, now: float) -> None:
         piece = self._attempt(chunk, tuple(sorted(lane.worker for lane in lanes)))
@@ -409,10 +453,37 @@ class Step:
         self._instructions.append(instruction)
         for piece in list(chunk.pieces):
             self._abandon(piece, now)
+        for lane in () if self._open else self._lanes.values():
+            if lane.overdue and self._trusts(lane.worker):
+                self._stragglers.add(lane.worker)
+                self._instructions.append(events.Doubt(lane.worker))
+
+    # The network
+
+    def _send(self, lane: Lane, work: float, now: float) -> float:
+        """Count the bytes of a task as in flight, and return them."""
+        size = self._wire.task_bytes(work, first=not lane.has_operand)
+        self._wire.send(size, now)
+        lane.has_operand = True
+        return size
+
+    def _await_task(self, lane: Lane, size: float, now: float) -> None:
+        """Start an idle lane's clock from when its task, which is in flight, will reach it."""
+        wait = self._wire.until_started(lane.route, size, now, sent=True)
+        lane.since, lane.loaded_by = now + wait.expected, now + wait.longest
+        lane.loading_s = wait.longest - self._workload.latency_s
+
+    def _allow_for_answers(self, lane: Lane, pieces: int) -> None:
+        """Allow for the way back of this many average pieces in one message."""
+        lane.transit_s = pieces * self._wire.answer_s(lane.route, 1 / len(self._chunks))
 
     def _trusts(self, worker: int) -> bool:
         return worker not in self._stragglers
 
     def _lane(self, worker: int, offer: Offer) -> Lane:
         jitter_s = JITTER_SECONDS if self._adaptive else _FIXED_JITTER_SECONDS
-        return Lane(worker, offer.slots, 1 / offer.speed, jitter_s)
+        least_pace = self._workload.traffic.back_per_shard / offer.route.rate.expected
+        pace = max(1 / offer.speed, least_pace)
+        lane = Lane(worker, offer.slots, pace, jitter_s, offer.route, least_pace)
+        self._allow_for_answers(lane, 1)
+        return lane

@@ -46,7 +46,7 @@ def decode_from_others(decode):
         (events.Decode, lambda decode: [], "not decoded"),
         (events.Decode, lambda decode: [decode, decode], "decoded twice"),
         (events.Decode, decode_from_others, "not all of .* have answered"),
-        (events.Cancel, lambda cancel: [], "left computing"),
+        (events.Recall, lambda cancel: [], "left computing"),
         (events.Send, lambda send: [send, send], "already holds"),
         (events.CutOff, lambda cut_off: [events.CutOff(3)], "is lost"),
     ],

@@ -30,7 +30,9 @@ def test_adaptive_is_near_ideal_in_the_very_step_of_a_fault(present, fault):
     for seed in range(8):
         report = table_1_step(seed, present, fault)
         assert report.seconds < (1.2 if fault else 1.08) * report.ideal_s
-        assert report.work < 1.03
+        assert (
+            report.work < 1.03 + bool(fault) * 3 / present
+        )  # the three may have handed in nothing
 
 
 @pytest.mark.parametrize("fault", [None, *Fault])

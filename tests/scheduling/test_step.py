@@ -6,7 +6,7 @@ from csec.schedule import Schedule
 from master_service.scheduling import events
 from master_service.scheduling.simulator import transcript
 from master_service.scheduling.step import Step
-from master_service.scheduling.workload import BandWork, Offer, Workload
+from master_service.scheduling.workload import BandWork, Offer, Rate, Traffic, Workload
 
 ROWS = 60
 
@@ -15,7 +15,12 @@ def play(script, policy, *, workers, threshold, grouped=False, stragglers=(), **
     """Hold a step to its script. Every worker does a shard a second, and times its pieces so."""
     # Answers are dear here, which keeps the adaptive policy's pieces few.
     workload = Workload(
-        (BandWork(range(ROWS)),), threshold, grouped, latency_s=0, answer_cost_s=0.03
+        (BandWork(range(ROWS)),),
+        threshold,
+        grouped,
+        latency_s=0,
+        traffic=Traffic(back_per_answer=0.0298 if policy == "adaptive" else 0),
+        rate=Rate(1, 1),
     )
     offers = {worker: Offer(1.0, {0: worker}) for worker in range(workers)}
     stragglers = set(stragglers)
@@ -42,7 +47,7 @@ def parse(told, seconds):
         case ["wake"]:
             return events.Woken()
         case [worker, "answers", piece]:
-            return events.Answered(int(worker[1:]), int(piece[1:]), seconds[int(piece[1:])])
+            return events.Answered(int(worker[1:]), (int(piece[1:]),), seconds[int(piece[1:])])
         case [worker, "is", "lost"]:
             return events.Lost(int(worker[1:]))
         case [worker, "joins"]:

@@ -5,6 +5,7 @@
 
 import math
 import random
+from typing import Any
 
 import click
 
@@ -12,6 +13,7 @@ from csec.schedule import POLICIES, Schedule
 from master_service.scheduling.simulator import transcript
 from master_service.scheduling.simulator.cluster import Cluster, Observer
 from master_service.scheduling.simulator.setting import Code, Fault, Setting
+from master_service.scheduling.workload import Traffic
 
 _STEPS = 3
 
@@ -22,11 +24,23 @@ def draw_code(rng: random.Random, threshold: int, workers: int) -> Code:
     return Code(threshold, rng.randint(1, 6), rng.randint(0, workers - threshold))
 
 
+def draw_network(rng: random.Random, workers: int, grouped: bool) -> dict[str, Any]:
+    if rng.random() < 0.6:
+        return {}
+    out, back, rate = (10 ** rng.uniform(*powers) for powers in ((3, 7), (3, 7), (7, 9)))
+    return {
+        "traffic": Traffic(0, out, back, 0) if grouped else Traffic(out, 0, 0, back),
+        "link_rate": rate,
+        "worker_rates": tuple(rate / rng.choice([1, 1, 1, 10]) for _ in range(workers)),
+    }
+
+
 def draw_setting(rng: random.Random) -> Setting:
     workers = rng.randint(1, 8)
     shard_s = 10 ** rng.uniform(-4, 0)
     spread = rng.choice([0, 0.3, 1])
     code = draw_code(rng, rng.randint(1, workers), workers)
+    grouped = rng.random() < 0.3
     return Setting(
         speeds=tuple(rng.lognormvariate(0, spread) / shard_s for _ in range(workers)),
         threshold=code.threshold,
@@ -40,7 +54,7 @@ def draw_setting(rng: random.Random) -> Setting:
             deadline=rng.choice([1, 1.5, 3, 3]),
         ),
         rows=rng.choice([1, 2, 5, 7, 12, 1000]),
-        grouped=rng.random() < 0.3,
+        grouped=grouped,
         noise=rng.choice([0, 0.05, 0.5]),
         drift=rng.choice([0, 0.3]),
         misjudgement=rng.choice([0, 0.2, 2]),
@@ -49,6 +63,7 @@ def draw_setting(rng: random.Random) -> Setting:
         jitter_s=rng.choice([0, 1e-3, 0.05]),
         repeats=rng.choice([0, 0.2]),
         ill_conditioned=rng.choice([0, 0, 0.1, 0.6]),
+        **draw_network(rng, workers, grouped),
     )
 
 

@@ -42,6 +42,9 @@ class Checker:
         shard_s = bad_luck / min(*(offer.speed for offer in offers.values()), *setting.speeds)
         messages_s = len(setting.speeds) ** 2 * setting.message_s
         messages_s += 10 * (setting.delay_s + setting.jitter_s)
+        moved = len(setting.speeds) * sum(setting.traffic)
+        if moved:  # the master may fear a link much slower than it is
+            messages_s += len(setting.speeds) * moved / min(2e6, setting.link_rate, *setting.rates)
         self._patience_s = 10 * (setting.schedule.deadline * shard_s + messages_s) + SILENCE_SECONDS
         if any(len(offer.slots) < len(workload.bands) for offer in offers.values()):
             # A band may have to be placed again, and on workers that turn out to be frozen.
@@ -51,9 +54,10 @@ class Checker:
     def check(self, now: float, event: Event, instructions: list[Instruction]) -> None:
         """Judge what the machine did about one event."""
         match event:
-            case events.Answered(worker, piece):
-                self._answers[piece].add(worker)
-                self._owed.get(worker, set()).discard(piece)
+            case events.Answered(worker, pieces):
+                for piece in pieces:
+                    self._answers[piece].add(worker)
+                self._owed.get(worker, set()).difference_update(pieces)
             case events.Lost(worker):
                 self._owed.pop(worker, None)
                 self.ever_lost.add(worker)
@@ -94,7 +98,7 @@ class Checker:
         match instruction:
             case events.Send():
                 self._check_send(instruction)
-            case events.Cancel(worker, pieces):
+            case events.Recall(worker, pieces):
                 owed = self._owed_by(worker)
                 _require(owed.issuperset(pieces), f"worker {worker} does not hold {pieces}")
                 owed.difference_update(pieces)
@@ -106,6 +110,8 @@ class Checker:
             case events.CutOff(worker):
                 self._owed_by(worker)
                 self._cut_offs += 1
+            case events.Doubt(worker):
+                self._owed_by(worker)
             case events.WakeAt(time):
                 _require(now < time < math.inf, f"at {now}, the step asks to wake at {time}")
 

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -9,12 +10,14 @@ from functools import cache, partial
 from csec.assignment import optimal_loads
 from master_service.scheduling import events
 from master_service.scheduling.events import Event, Instruction
+from master_service.scheduling.metering import MEASURABLE_BYTES, LinkMeter, RouteMeter
 from master_service.scheduling.simulator.checker import Checker, InvariantError
 from master_service.scheduling.simulator.clock import Arguments, Clock
+from master_service.scheduling.simulator.pipes import Pipe
 from master_service.scheduling.simulator.setting import Code, Fault, Setting
 from master_service.scheduling.simulator.shards import CodedShards
-from master_service.scheduling.simulator.worker import Task, Worker
-from master_service.scheduling.speeds import Profile, Speed
+from master_service.scheduling.simulator.worker import ModelPiece, ModelWorker
+from master_service.scheduling.speeds import Profile, Speed, TroubleRate
 from master_service.scheduling.step import Step
 from master_service.scheduling.workload import Offer, Workload
 
@@ -36,6 +39,10 @@ class Report:
     """Rows computed, over the least that the product needs."""
     messages: int = 0
     cut_offs: int = 0
+    workers: int = 0
+    """How many were given work."""
+    bytes_out: float = 0.0
+    bytes_back: float = 0.0
     margin: int = 0
     """How many more workers, whichever they are, could have been lost as it ended."""
 
@@ -54,13 +61,16 @@ class Cluster:
         self.clock = Clock()
         rng = random.Random(seed)
         slots = range(len(setting.speeds))
-        self._workers = [Worker(slot, setting, self.clock, self, rng) for slot in slots]
+        self._workers = [ModelWorker(slot, setting, self.clock, self, rng) for slot in slots]
         self._decodable = _conditioning(setting.ill_conditioned, seed)
 
         self._speeds = [
             Speed(speed * rng.lognormvariate(0, setting.misjudgement)) for speed in setting.speeds
         ]
         self._profile = Profile(latency_s=2 * (setting.delay_s + setting.message_s))
+        self.out, self.back = (Pipe(self.clock, setting.link_rate, setting.rates) for _ in "ob")
+        self._meter, self._routes = LinkMeter(), [self._new_route() for _ in slots]
+        self._trouble = TroubleRate()
         self._present = set(slots)
         self._stragglers: set[int] = set()
         self._asked_at = [0.0 for _ in slots]
@@ -72,6 +82,9 @@ class Cluster:
         self._wake_at = math.inf
         self._first_sent: dict[int, float] = {}
         self._latencies: dict[int, float] = {}
+        self._receipts_due: Counter[int] | None = None  # None in a step that asks for none
+        self._troubled = False
+        self._bytes_out = self._bytes_back = 0.0  # as the step's plan has them
 
         self._shards = self._new_shards(setting.code)
         self._upcoming: CodedShards | None = None
@@ -133,15 +146,31 @@ class Cluster:
         """Handle a message when its turn comes."""
         self.clock.at(self._spend_on_message(), action, *arguments)
 
-    def answered(self, worker: int, task: Task) -> None:
-        self._speeds[worker].record(task.done, task.seconds)
+    def answered(self, worker: int, tasks: list[ModelPiece]) -> None:
+        work, seconds = sum(task.done for task in tasks), sum(task.seconds for task in tasks)
+        traffic = self._setting.traffic
+        size = traffic.back_per_answer * len(tasks) + traffic.back_per_shard * work
+        self._report.bytes_back += size
+        self._speeds[worker].record(work, seconds)
         self._computing(worker)
-        if self._running and task.step == self._number:
-            latency = self.clock.now - self._first_sent[worker] - task.seconds
-            self._latencies.setdefault(worker, latency)
-            self._feed(events.Answered(worker, task.piece, task.seconds))
+        if self._running and tasks[0].step == self._number:
+            if self._bytes_back >= MEASURABLE_BYTES:
+                self._meter.answered(
+                    self._routes[worker], tasks[0].answered_at, size, self.clock.now
+                )
+            elif self._bytes_out < MEASURABLE_BYTES:
+                latency = self.clock.now - self._first_sent[worker] - seconds
+                self._latencies.setdefault(worker, latency)
+            self._feed(events.Answered(worker, tuple(task.piece for task in tasks), seconds))
 
-    def abandoned(self, worker: int, task: Task) -> None:
+    def loaded(self, worker: int, step: int) -> None:
+        self._meter.received(self._routes[worker], self.clock.now)
+        if step == self._number and self._receipts_due:
+            self._receipts_due[worker] -= 1
+            if not self._receipts_due[worker]:
+                self._feed(events.Loaded(worker))
+
+    def abandoned(self, worker: int, task: ModelPiece) -> None:
         self._speeds[worker].record(task.done, task.seconds)
 
     def probed(self, worker: int, work: float, seconds: float) -> None:
@@ -150,11 +179,13 @@ class Cluster:
 
     def lost(self, worker: int) -> None:
         self._present.discard(worker)
+        self._troubled |= bool(self._running and self._running[0].pending(worker))
         self._feed(events.Lost(worker))
         self._reconsider()
 
     def joined(self, worker: int) -> None:
         self._present.add(worker)
+        self._routes[worker] = self._new_route()
         self._computing(worker)
         self._feed(events.Joined(worker, self._offer(worker)))
         self._reconsider()
@@ -187,14 +218,21 @@ class Cluster:
                 self._finish()
 
     def _offer(self, worker: int) -> Offer:
-        return Offer(self._speeds[worker].value, self._shards.slots_of(worker))
+        route = self._routes[worker].route(self.clock.now)
+        return Offer(self._speeds[worker].value, self._shards.slots_of(worker), route, batches=True)
+
+    def _new_route(self) -> RouteMeter:
+        route = RouteMeter()
+        route.record_latency(2 * self._setting.delay_s)
+        return route
 
     # Driving the step
 
     def _start(self) -> None:
         setting = self._setting
         self._number += 1
-        self._first_sent, self._latencies = {}, {}
+        self._first_sent, self._latencies, self._troubled = {}, {}, False
+        self._meter.settle(self.clock.now)
         for worker, speed in zip(self._workers, self._speeds, strict=True):
             speed.update(setting.schedule.smoothing)
             if setting.drift:
@@ -215,14 +253,15 @@ class Cluster:
                 self._post(slot, self._workers[slot].probe)
 
     def _new_workload(self) -> Workload:
-        cost_s = max(self._setting.message_s, 1e-6)
         return Workload(
             self._shards.bands,
             self.code.threshold,
             self._setting.grouped,
             self._profile.latency_s,
-            cost_s,
-            cost_s,
+            max(self._setting.message_s, 1e-6),
+            self._setting.traffic,
+            self._meter.rate(self.clock.now),
+            self._trouble.value,
         )
 
     def _finish(self) -> None:
@@ -232,6 +271,8 @@ class Cluster:
             worker = self._workers[slot]
             worker.post(self.clock.now, partial(worker.cancel, self._number))
         self._profile.learn_latency(self._latencies.values())
+        self._trouble.record(self._troubled)
+        self._report.workers = len(self._first_sent)
         self._running = None
 
     def _feed(self, event: Event) -> None:
@@ -242,32 +283,51 @@ class Cluster:
         if self._observer:
             self._observer(now, event, instructions)
         checker.check(now, event, instructions)
+        if isinstance(event, events.Started):
+            workers = sum(isinstance(instruction, events.Send) for instruction in instructions)
+            self._bytes_out = self._setting.traffic.out(workers, self.code.threshold)
+            self._bytes_back = self._setting.traffic.back(workers, self.code.threshold)
+            wanted = self._meter.wants_receipts(self._bytes_out, now)
+            self._receipts_due = Counter() if wanted else None
         for instruction in instructions:
             self._carry_out(instruction)
 
     def _carry_out(self, instruction: Instruction) -> None:
         match instruction:
-            case events.Send(slot, work):
-                self._first_sent.setdefault(slot, self.clock.now)
-                self._post(
-                    slot, partial(self._workers[slot].add, self._number, work, self._workload)
-                )
-            case events.Cancel(slot, pieces):
+            case events.Send():
+                self._send(instruction)
+            case events.Recall(slot, pieces):
                 self._post(slot, partial(self._workers[slot].cancel, self._number, pieces))
             case events.CutOff(slot):
                 self._report.cut_offs += 1
+                self._troubled = True
+                self._post(slot, self._workers[slot].probe)
+            case events.Doubt(slot):
                 self._post(slot, self._workers[slot].probe)
             case events.WakeAt(moment):
                 self._wake_at = moment
                 self.clock.at(moment, self._ring, moment)
 
+    def _send(self, send: events.Send) -> None:
+        slot, traffic, workload = send.worker, self._setting.traffic, self._workload
+        worker = self._workers[slot]
+        size = traffic.out_per_shard * sum(workload.size(w.band, w.rows) for w in send.work)
+        size += traffic.out_per_worker * (slot not in self._first_sent)
+        self._first_sent.setdefault(slot, self.clock.now)
+        self._report.bytes_out += size
+        self._post(slot, partial(worker.add, self._number, send.work, workload, send.batch), size)
+        if size and self._receipts_due is not None:
+            self._receipts_due[slot] += 1
+            self._meter.sending(self._routes[slot], size, self.clock.now)
+            worker.post(self._busy_until, partial(worker.confirm, self._number))
+
     def _ring(self, moment: float) -> None:
         if moment == self._wake_at:  # it takes its turn behind the messages that have arrived
             self.clock.at(self._busy_until, self._feed, events.Woken())
 
-    def _post(self, slot: int, message: Callable[[], None]) -> None:
+    def _post(self, slot: int, message: Callable[[], None], size: float = 0.0) -> None:
         self._asked_at[slot] = self.clock.now
-        self._workers[slot].post(self._spend_on_message(), message)
+        self._workers[slot].post(self._spend_on_message(), message, size)
 
     def _spend_on_message(self) -> float:
         self._report.messages += 1

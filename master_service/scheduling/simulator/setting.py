@@ -1,11 +1,12 @@
 """The world that a simulation takes place in."""
 
 import enum
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from csec.schedule import Schedule
-from master_service.scheduling.workload import MESSAGE_SECONDS
+from master_service.scheduling.workload import MESSAGE_SECONDS, Traffic
 
 SILENCE_SECONDS = 2.0
 """How long the master goes without a heartbeat before it counts a worker as lost."""
@@ -64,10 +65,19 @@ class Setting:
     """One way, between the master and a worker."""
     jitter_s: float = 0.0
     """The mean of a further, exponential delay. A link keeps its messages in order."""
+    traffic: Traffic = field(default_factory=Traffic)
+    link_rate: float = math.inf
+    """The master's link, in bytes a second each way."""
+    worker_rates: tuple[float, ...] = ()
+    """Each worker's own link. Left out, they are as fast as the master's."""
     repeats: float = 0.0
     """The chance that an answer arrives a second time, up to a shard's time later."""
     ill_conditioned: float = 0.0
     """The chance that a set of workers' answers cannot be decoded."""
+
+    @property
+    def rates(self) -> tuple[float, ...]:
+        return self.worker_rates or (self.link_rate,) * len(self.speeds)
 
     @property
     def code(self) -> Code:

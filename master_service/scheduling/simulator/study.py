@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from csec.schedule import Schedule
 from master_service.scheduling.simulator.cluster import Cluster, Report
 from master_service.scheduling.simulator.setting import SILENCE_SECONDS, SLOWDOWN, Fault, Setting
+from master_service.scheduling.workload import Traffic
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,9 @@ class Trial:
     drift: float
     delay: float
     seed: int
+    link_rate: float = math.inf
+    operand_bytes: float = 0.0
+    result_bytes: float = 0.0
 
     def setting(self) -> Setting:
         relative = itertools.islice(itertools.cycle(self.speeds), self.workers)
@@ -47,6 +51,8 @@ class Trial:
             noise=self.noise,
             drift=self.drift,
             delay_s=self.delay,
+            traffic=Traffic(self.operand_bytes, back_per_shard=self.result_bytes / self.threshold),
+            link_rate=self.link_rate,
         )
 
 

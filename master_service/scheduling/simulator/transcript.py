@@ -9,17 +9,20 @@ from master_service.scheduling.events import Event, Instruction
 def describe(item: Event | Instruction) -> str:
     """Say what happened or what is asked. Workers are w0, w1, … and pieces p0, p1, …"""
     match item:
-        case events.Answered(worker, piece):
-            return f"w{worker} answers p{piece}"
+        case events.Answered(worker, pieces):
+            return f"w{worker} answers {_named('p', pieces)}"
+        case events.Loaded(worker):
+            return f"w{worker} has its operand"
         case events.Lost(worker):
             return f"w{worker} is lost"
         case events.Joined(worker):
             return f"w{worker} joins"
         case events.Recovered(worker):
             return f"w{worker} recovers"
-        case events.Send(worker, work):
-            return f"send w{worker} {_named('p', (each.piece for each in work))}"
-        case events.Cancel(worker, pieces):
+        case events.Send(worker, work, batch):
+            together = f" ({batch.pieces} together)" if batch else ""
+            return f"send w{worker} {_named('p', (each.piece for each in work))}{together}"
+        case events.Recall(worker, pieces):
             return f"cancel w{worker} {_named('p', pieces)}"
         case events.Decode(piece, _, _, workers):
             return f"decode p{piece} from {_named('w', workers)}"
@@ -27,6 +30,8 @@ def describe(item: Event | Instruction) -> str:
             return f"compute rows {rows.start}-{rows.stop} here"
         case events.CutOff(worker):
             return f"cut off w{worker}"
+        case events.Doubt(worker):
+            return f"doubt w{worker}"
         case events.WakeAt(time):
             return f"wake at {time:.4f}"
         case events.Started():

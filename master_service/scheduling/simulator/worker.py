@@ -1,14 +1,17 @@
 """A model of a worker's compute loop, and of its link to the master."""
 
+import itertools
 import math
 import random
 from collections import Counter, deque
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
-from master_service.scheduling.events import Work
+from master_service.scheduling.events import Batch, Work
 from master_service.scheduling.simulator.clock import Arguments, Clock
+from master_service.scheduling.simulator.pipes import Pipe
 from master_service.scheduling.simulator.setting import SILENCE_SECONDS, SLOWDOWN, Fault, Setting
 from master_service.scheduling.workload import Workload
 
@@ -19,7 +22,7 @@ _DRIFT_MEMORY = 0.95
 
 
 @dataclass(eq=False, slots=True)
-class Task:
+class ModelPiece:
     """A piece on a worker. Amounts of work are in shards."""
 
     step: int
@@ -30,20 +33,25 @@ class Task:
     luck: float = 1.0
     """What noise multiplies the worker's speed by."""
     cancelled: bool = False
+    answered_at: float = 0.0
 
 
 class Uplink(Protocol):
     """What a master hears from its workers."""
 
-    def answered(self, worker: int, task: Task) -> None: ...
-    def abandoned(self, worker: int, task: Task) -> None: ...
+    out: Pipe
+    back: Pipe
+
+    def answered(self, worker: int, tasks: list[ModelPiece]) -> None: ...
+    def loaded(self, worker: int, step: int) -> None: ...
+    def abandoned(self, worker: int, task: ModelPiece) -> None: ...
     def probed(self, worker: int, work: float, seconds: float) -> None: ...
     def lost(self, worker: int) -> None: ...
     def joined(self, worker: int) -> None: ...
     def receive(self, action: Callable[[*Arguments], None], *arguments: *Arguments) -> None: ...
 
 
-class Worker:
+class ModelWorker:
     """Computes its queue in order, at a speed that noise, drift and faults change."""
 
     def __init__(
@@ -60,9 +68,11 @@ class Worker:
         self.healthy_since = 0.0
         """Infinite during any fault."""
 
-        self._queue: deque[Task] = deque()  # the first has been started
+        self._queue: deque[ModelPiece] = deque()  # the first has been started
         self._counted_to = 0.0  # the time up to which its progress has been counted
         self._version = 0  # of the forecast of its end: earlier ones are void
+        self._held: list[ModelPiece] = []  # done, and waiting for the rest of their batch
+        self._batch: Batch | None = None
 
         self._unread: list[Callable[[], None]] = []
         self._connection = 0
@@ -71,21 +81,31 @@ class Worker:
 
     # What the master asks
 
-    def post(self, sent_at: float, message: Callable[[], None]) -> None:
+    def post(self, sent_at: float, message: Callable[[], None], size: float = 0.0) -> None:
         """Carry one of the calls below from the master."""
         self._last_down = max(self._last_down, sent_at + self._delay())
-        self._clock.at(self._last_down, self._read, message, self._connection)
+        arrive = partial(self._read, message, self._connection)
+        self._clock.at(self._last_down, self._master.out.carry, self._slot, size, arrive)
 
-    def add(self, step: int, work: Iterable[Work], workload: Workload) -> None:
+    def add(self, step: int, work: Sequence[Work], workload: Workload, batch: Batch | None) -> None:
         """Queue pieces ahead of those not started."""
-        tasks = [Task(step, w.piece, workload.size(w.band, w.rows)) for w in work]
+        self._hand_in(self._batch)
+        tasks = [ModelPiece(step, w.piece, workload.size(w.band, w.rows)) for w in work]
         started = [self._queue.popleft()] if self._queue else []
         self._queue.extendleft(reversed(started + tasks))
+        self._batch = batch
+        if batch:
+            late_at = self._clock.now + batch.seconds + self._rng.uniform(0, _SLICE_SECONDS)
+            self._clock.at(late_at, self._read, partial(self._hand_in, batch), self._connection)
         if not started:
             self._start_next()
 
+    def confirm(self, step: int) -> None:
+        self._tell(self._master.loaded, self._slot, step)
+
     def cancel(self, step: int, pieces: Collection[int] | None = None) -> None:
         """Drop some of a step's pieces, or all of them."""
+        self._hand_in(self._batch)
         for position, task in enumerate(self._queue):
             if task.step == step and (pieces is None or task.piece in pieces):
                 task.cancelled = True
@@ -113,6 +133,7 @@ class Worker:
         self._change_speed()
         if fault is Fault.CRASH:
             self._queue.clear()
+            self._held, self._batch = [], None
             self._unread.clear()
             self._connection += 1
             self._report_lost()
@@ -185,12 +206,25 @@ class Worker:
         if task.cancelled:
             self._tell(self._master.abandoned, self._slot, task)
         else:
-            self._tell(self._master.answered, self._slot, task)
-            if self._rng.random() < self._setting.repeats:
-                again_at = self._last_up + self._rng.random() / self.speed
-                master = self._master
-                self._clock.at(again_at, master.receive, master.answered, self._slot, task)
+            self._held.append(task)
+            if not (self._batch and self._queue and len(self._held) < self._batch.pieces):
+                self._hand_in(self._batch)
         self._start_next()
+
+    def _hand_in(self, batch: Batch | None) -> None:
+        """Answer what is done, and hold nothing more, unless another batch has begun since."""
+        if batch is not self._batch:
+            return
+        held, self._held, self._batch = self._held, [], None
+        master, traffic = self._master, self._setting.traffic
+        for _, group in itertools.groupby(held, lambda task: task.step):
+            tasks = list(group)
+            tasks[0].answered_at = self._clock.now
+            size = sum(traffic.back_per_answer + traffic.back_per_shard * t.size for t in tasks)
+            self._tell(master.answered, self._slot, tasks, size=size)
+            if self._rng.random() < self._setting.repeats:
+                again_at = self._last_up + self._rng.random() / self._setting.speeds[self._slot]
+                self._clock.at(again_at, master.receive, master.answered, self._slot, tasks)
 
     def _reply_to_probe(self) -> None:
         self._tell(self._master.probed, self._slot, self.speed * _SLICE_SECONDS, _SLICE_SECONDS)
@@ -205,9 +239,14 @@ class Worker:
         else:
             self._unread.append(message)
 
-    def _tell(self, action: Callable[[*Arguments], None], *arguments: *Arguments) -> None:
+    def _tell(
+        self, action: Callable[[*Arguments], None], *arguments: *Arguments, size: float = 0.0
+    ) -> None:
+        def arrive() -> None:
+            self._master.receive(action, *arguments)
+
         self._last_up = max(self._last_up, self._clock.now + self._delay())
-        self._clock.at(self._last_up, lambda: self._master.receive(action, *arguments))
+        self._clock.at(self._last_up, self._master.back.carry, self._slot, size, arrive)
 
     def _delay(self) -> float:
         return self._setting.delay_s + self._setting.jitter_s * self._rng.expovariate(1)
