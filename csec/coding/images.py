@@ -57,9 +57,19 @@ class Secrets:
         secret = self.for_columns(len(survey.column_squares))
         if self.by_copy:
             return Projection(secret, image, squares)
+        return self._on_rows(survey, Projection(secret, image, squares), threshold)
+
+    def without_copy(self, survey: Survey, by_copy: Projection, threshold: int) -> Projection:
+        """Turn what checks Xᵀz on the copy into what checks it on S."""
+        factors = reciprocals(survey.row_scales, np.float64)
+        image, squares = by_copy.image * factors, by_copy.squares * factors * factors
+        return self._on_rows(survey, Projection(by_copy.secret, image, squares), threshold)
+
+    def _on_rows(self, survey: Survey, found: Projection, threshold: int) -> Projection:
         # Decoding mixes each entry of z into its whole stripe.
+        squares = found.squares
         mixed = stripes(squares, threshold).sum(axis=1).repeat(threshold)[: len(squares)]
-        return Projection(secret * self.column_factors(survey), image, mixed)
+        return Projection(found.secret * self.column_factors(survey), found.image, mixed)
 
 
 @dataclass(frozen=True)

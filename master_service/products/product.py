@@ -23,6 +23,9 @@ from master_service.products.operands import Operand
 from master_service.scheduling.workload import BandWork, Traffic
 from master_service.storage.matrix import CodedMatrix
 
+# A transposed product leaves the copy alone if that would round this many times more.
+_MOST_LOST_ON_COPY = 2.0**10
+
 Exact = tuple[Array, Array]
 """Sums worked out from the source, and the same sums of absolute values."""
 Redone = tuple[ComputedChunk, list[Exact]]
@@ -316,11 +319,25 @@ def product_of(
         return TransposedPattern(coded, Operand.of(given, dtype), pattern, None)
     if not transpose:
         return Forward(coded, Operand.of(given, dtype), checks.forward, survey.row_scales)
+    projection = checks.transposed
     if coded.coding.transpose == "copy":
-        operand = Operand.of(given, dtype)
-        return TransposedByCopy(coded, operand, checks.transposed, survey.column_scales)
-    operand = Operand.of(given, dtype, survey.row_scales)
-    return TransposedShared(coded, operand, checks.transposed, None)
+        if coded.threshold == 1 or not _drowns_on_copy(given, survey.row_scales):
+            operand = Operand.of(given, dtype)
+            return TransposedByCopy(coded, operand, projection, survey.column_scales)
+        projection = checks.secrets.without_copy(survey, projection, coded.threshold)
+    return TransposedShared(coded, Operand.of(given, dtype, survey.row_scales), projection, None)
+
+
+def _drowns_on_copy(given: Array, row_scales: Array) -> bool:
+    """Say whether z is so much larger on small rows than on large ones that a copy would not do.
+
+    A copy mixes columns, so it rounds relative to the largest entry of X times the largest of z,
+    even if those never meet. The row-coded shards round relative to the largest term of Xᵀz.
+    """
+    sizes = abs(given.reshape(len(given), -1))
+    with np.errstate(all="ignore"):  # an operand that is not finite is refused afterwards
+        terms = (sizes * (row_scales / row_scales.max())[:, None]).max(axis=0)
+        return bool((sizes.max(axis=0) > _MOST_LOST_ON_COPY * terms).any())
 
 
 def _zeros(length: int, width: int, operand: Array) -> Exact:

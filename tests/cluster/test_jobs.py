@@ -129,10 +129,11 @@ def test_personalised_pagerank_finds_nodes_by_their_ids(client):
     np.testing.assert_allclose(client.submit(spec).result(60).values, [*expected.values()], 1e-6)
 
 
-def test_scaling_the_rows_of_a_dense_graph_changes_no_score(client, rng):
+@pytest.mark.parametrize("transpose", ["copy", "shared"])
+def test_scaling_the_rows_of_a_dense_graph_changes_no_score(client, rng, transpose):
     W = rng.random((300, 300)) * (rng.random((300, 300)) < 0.01) + np.diag(rng.random(300) < 0.2)
     expected = nx.pagerank(nx.DiGraph(W), tol=1e-13, max_iter=1000)
-    A = client.upload(10 ** rng.uniform(-20, 0, (300, 1)) * W, threshold=2, transpose="shared")
+    A = client.upload(10 ** rng.uniform(-20, 0, (300, 1)) * W, threshold=2, transpose=transpose)
     result = client.submit(csec.PageRank(A.with_schedule(policy="cyclic"), weighted=True)).result(
         60
     )
