@@ -9,7 +9,10 @@ WORKDIR /src
 # The dependencies have a layer of their own, so a change to the code fetches nothing again.
 COPY pyproject.toml .
 RUN python3 -m venv /opt/csec \
- && python3 -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" > requirements.txt \
+ && python3 -c "import tomllib; \
+project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+extras = project['optional-dependencies']; \
+print(*project['dependencies'], *extras['hdf5'], *extras['zarr'], sep='\n')" > requirements.txt \
  && pip install --requirement requirements.txt
 
 COPY . .

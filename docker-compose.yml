@@ -13,7 +13,7 @@ x-confined: &confined
 
 x-csec: &csec
   <<: *confined
-  image: csec:local
+  image: ${CSEC_IMAGE:-csec:local}
   pull_policy: never
   read_only: true
   healthcheck:
@@ -24,7 +24,7 @@ x-csec: &csec
 
 x-worker-environment: &worker-environment
   CSEC_MASTER: master:7600
-  CSEC_HTTP: 0.0.0.0:7601
+  CSEC_HTTP: "[::]:7601"
   CSEC_TOKEN_FILE: /etc/csec/worker/token
 
 x-worker: &worker
@@ -57,8 +57,8 @@ services:
         exec "$$0" "$$@"
     command: [csec-master]
     environment:
-      CSEC_LISTEN: 0.0.0.0:7600
-      CSEC_HTTP: 0.0.0.0:7601
+      CSEC_LISTEN: "[::]:7600"
+      CSEC_HTTP: "[::]:7601"
       CSEC_DATA_DIR: /var/lib/csec
       CSEC_TOKEN_FILE: /etc/csec/client/token
       CSEC_WORKER_TOKEN_FILE: /etc/csec/worker/token
@@ -74,7 +74,6 @@ services:
     <<: *worker
     environment: *worker-environment
     deploy:
-      mode: replicated  # the default, but podman-compose ignores replicas without it
       replicas: 3
 
   # Stands in for an older or busier machine.
@@ -84,7 +83,6 @@ services:
       <<: *worker-environment
       CSEC_THROTTLE: "1000"
     deploy:
-      mode: replicated
       replicas: 2
 
   prometheus:

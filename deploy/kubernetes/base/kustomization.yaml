@@ -5,6 +5,7 @@ namespace: csec
 resources:
   - master.yaml
   - workers.yaml
+  - size.yaml
   - network-policy.yaml
 components:
   - ../components/restricted

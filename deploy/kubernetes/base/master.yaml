@@ -20,8 +20,8 @@ spec:
           image: csec
           command: [csec-master]
           env:
-            - {name: CSEC_LISTEN, value: "0.0.0.0:7600"}
-            - {name: CSEC_HTTP, value: "0.0.0.0:7601"}
+            - {name: CSEC_LISTEN, value: "[::]:7600"}
+            - {name: CSEC_HTTP, value: "[::]:7601"}
             - {name: CSEC_DATA_DIR, value: /var/lib/csec}
             - {name: CSEC_TOKEN_FILE, value: /etc/csec/client/token}
             - {name: CSEC_WORKER_TOKEN_FILE, value: /etc/csec/worker/token}
@@ -72,6 +72,7 @@ kind: Service
 metadata:
   name: csec-master
 spec:
+  ipFamilyPolicy: PreferDualStack
   selector:
     app.kubernetes.io/name: csec-master
   ports:

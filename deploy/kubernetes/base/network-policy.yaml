@@ -1,4 +1,4 @@
-# Workers and labelled clients may call the master, which calls nobody.
+# Workers and labelled clients may call the master, which calls nobody. components/bucket adds to this.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:

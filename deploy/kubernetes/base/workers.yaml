@@ -3,11 +3,11 @@ kind: Deployment
 metadata:
   name: csec-worker
 spec:
-  replicas: 6
-  # A worker is ready before it has its shards. Give it time to fetch them before an old one goes.
-  minReadySeconds: 30
+  # size.yaml says how many. An update takes one at a time: a band has a fixed number of holders,
+  # so two that went together would cost it two, however many new workers had joined.
   strategy:
-    rollingUpdate: {maxSurge: 25%, maxUnavailable: 0}
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
+  progressDeadlineSeconds: 3600  # for one worker to fetch its shards
   selector:
     matchLabels:
       app.kubernetes.io/name: csec-worker
@@ -30,14 +30,16 @@ spec:
           command: [csec-worker]
           env:
             - {name: CSEC_MASTER, value: "csec-master:7600"}
-            - {name: CSEC_HTTP, value: "0.0.0.0:7601"}
+            - {name: CSEC_HTTP, value: "[::]:7601"}
             - {name: CSEC_TOKEN_FILE, value: /etc/csec/worker/token}
             - {name: CSEC_LOG_FORMAT, value: json}
           ports:
             - {name: http, containerPort: 7601}
-          # Only readiness depends on the master: a worker outlasts its absence, and keeps its shards.
+          # Ready once it holds its shards, and from then on, even while the master is away.
           readinessProbe:
             httpGet: {path: /readyz, port: http}
+            periodSeconds: 2
+            failureThreshold: 15
             timeoutSeconds: 5
           livenessProbe:
             httpGet: {path: /healthz, port: http}
@@ -60,13 +62,15 @@ metadata:
   name: csec-worker
 spec:
   clusterIP: None
+  ipFamilyPolicy: PreferDualStack
   publishNotReadyAddresses: true
   selector:
     app.kubernetes.io/name: csec-worker
   ports:
     - {name: http, port: 7601, targetPort: http}
 ---
-# Drains take one worker at a time. The master has no budget: a budget for one pod blocks a drain.
+# A drain takes the next worker only when the last one's replacement holds its shards. The master
+# has no budget: a budget for one pod blocks a drain.
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata:

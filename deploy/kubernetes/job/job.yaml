@@ -5,7 +5,8 @@ metadata:
 spec:
   backoffLimit: 3
   ttlSecondsAfterFinished: 3600
-  # Bad input (2) and a failure to converge (3) would only happen again.
+  # Bad input (2) and a failure to converge (3) would only happen again. Waiting in vain for the
+  # master or for workers (1) is tried again.
   podFailurePolicy:
     rules:
       - action: FailJob
@@ -23,6 +24,7 @@ spec:
           command: [csec, run, pagerank, /input/links.edges, --json]
           env:
             - {name: CSEC_MASTER, value: "csec-master:7600"}
+            - {name: CSEC_WAIT, value: "900"}  # seconds; a spot pool usually comes up last
             - {name: CSEC_TOKEN_FILE, value: /etc/csec/client/token}
           resources:
             requests: {cpu: 250m, memory: 1Gi}

@@ -2,12 +2,5 @@
 # see prometheus-adapter-values.yaml.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
-resources:
-  - autoscaler.yaml
 patches:
-  # Or every apply would undo the autoscaler's choice.
-  - target:
-      kind: Deployment
-      name: csec-worker
-    patch: |
-      - {op: remove, path: /spec/replicas}
+  - path: demand.yaml

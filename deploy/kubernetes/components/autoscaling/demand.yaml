@@ -4,7 +4,6 @@ metadata:
   name: csec-worker
   namespace: csec
 spec:
-  scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: csec-worker}
   minReplicas: 4
   maxReplicas: 32
   metrics:
