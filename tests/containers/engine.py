@@ -1,4 +1,4 @@
-"""Docker or podman, whichever run.sh chose."""
+"""Docker and Compose, as run.sh has set them up."""
 
 import json
 import os
@@ -6,23 +6,25 @@ import subprocess
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-ENGINE = os.environ.get("ENGINE", "docker")
 PROJECT = "csec-test"
-IMAGE = "csec:local"
+IMAGE = "csec:test"
 
 
-def run(*command, stdin=""):
-    done = subprocess.run(command, cwd=ROOT, input=stdin, text=True, capture_output=True)
+def run(*command):
+    environment = os.environ | {"CSEC_IMAGE": IMAGE}
+    done = subprocess.run(
+        command, cwd=ROOT, env=environment, input="", text=True, capture_output=True
+    )
     assert done.returncode == 0, f"{' '.join(command)}\n{done.stdout}{done.stderr}"
     return done.stdout.strip()
 
 
-def engine(*arguments, stdin=""):
-    return run(ENGINE, *arguments, stdin=stdin)
+def engine(*arguments):
+    return run("docker", *arguments)
 
 
 def compose(*arguments):
-    program = ["docker", "compose"] if ENGINE == "docker" else ["podman-compose"]
+    program = [os.environ["COMPOSE"]] if "COMPOSE" in os.environ else ["docker", "compose"]
     return run(*program, "--project-name", PROJECT, *arguments)
 
 
@@ -35,8 +37,3 @@ def containers(service):
 
 def inspect(container):
     return json.loads(engine("container", "inspect", container))[0]
-
-
-def logs(container):
-    done = subprocess.run([ENGINE, "logs", container], text=True, capture_output=True)
-    return done.stdout + done.stderr

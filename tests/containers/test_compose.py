@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import csec
-from tests.containers.engine import compose, containers, engine, inspect, logs
+from tests.containers.engine import compose, containers, engine, inspect
 from tests.support import eventually
 
 ADDRESS = "127.0.0.1:7600"
@@ -17,7 +17,8 @@ def read_token():
 @pytest.fixture(scope="module", autouse=True)
 def cluster():
     try:
-        compose("up", "--detach")
+        compose("down", "--volumes", "--remove-orphans")  # what an interrupted run left
+        compose("up", "--detach", "--wait")
         yield
     finally:
         compose("down", "--volumes", "--remove-orphans")
@@ -25,7 +26,6 @@ def cluster():
 
 @pytest.fixture
 def client():
-    eventually(lambda: "listening on" in logs(containers("master")[0]))
     with csec.Client(ADDRESS, token=read_token()) as client:
         client.wait_for_workers(5, timeout=120)
         yield client
@@ -38,8 +38,7 @@ def test_a_worker_is_sized_by_its_container(client):
 
 def test_containers_are_healthy_and_not_root(client):
     for container in (containers("master")[0], containers("worker")[0]):
-        _, *check = inspect(container)["Config"]["Healthcheck"]["Test"]
-        engine("exec", container, *check)
+        assert inspect(container)["State"]["Health"]["Status"] == "healthy"
         assert engine("exec", container, "id", "-u") == "10001"
 
 

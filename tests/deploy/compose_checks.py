@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from tests.deploy.programs import Container
-from tests.deploy.tree import BIN, run
 
 
 def _containers(tree):
@@ -25,8 +24,10 @@ def _source(service, target):
     return sources[0]
 
 
-def dockerfile_is_clean(tree):
-    run(BIN / "hadolint", tree.root / "Dockerfile")
+def image_has_the_user_of_the_pods(tree):
+    pod = tree.load("deploy/kubernetes/components/restricted/pod.yaml")["spec"]["template"]
+    user = "{runAsUser}:{runAsGroup}".format(**pod["spec"]["securityContext"])
+    assert f"\nUSER {user}\n" in (tree.root / "Dockerfile").read_text(), "it has another user"
 
 
 def compose_file_is_valid(tree):

@@ -1,14 +1,16 @@
 """What must hold of the Kubernetes manifests. Each check takes a `Tree`."""
 
 import json
+from contextlib import suppress
 from functools import cache
+from urllib.error import HTTPError
 
 import kubernetes_validate
 
 from benchmarks.rig import Rig
 from tests.deploy.programs import Container
 from tests.deploy.tree import of_kind, pods
-from tests.support import fetch
+from tests.support import eventually, fetch
 
 _OLDEST_KUBERNETES = "1.31"
 
@@ -65,6 +67,11 @@ def _validate(resource):
         raise AssertionError(error.message) from None
 
 
+def _is_ready(address):
+    with suppress(HTTPError):
+        return fetch(address, "/readyz")
+
+
 @cache
 def _live_pages():
     """Return what a real master and worker serve over HTTP, by workload and then by path."""
@@ -72,6 +79,7 @@ def _live_pages():
         rig.start_master()
         (worker,) = rig.add_workers(1, "--http", "127.0.0.1:0")
         addresses = {"csec-master": rig.http, "csec-worker": worker.logged(r"HTTP on (\S+)\n")}
+        eventually(lambda: _is_ready(addresses["csec-worker"]))
         return {
             name: {path: fetch(address, path) for path in ("/healthz", "/readyz", "/metrics")}
             for name, address in addresses.items()
@@ -102,7 +110,8 @@ def pods_suit_the_programs(tree):
             _container(pod).check()
             volumes = {volume["name"] for volume in pod["spec"]["volumes"]}
             assert volumes == {mount["name"] for mount in _spec(pod)["volumeMounts"]}
-        assert set(_find(cluster, "claimName")) == set(of_kind(cluster, "PersistentVolumeClaim"))
+        claims = set(_find(cluster, "claimName")) - {"csec-shared"}  # which the user makes
+        assert claims == set(of_kind(cluster, "PersistentVolumeClaim"))
         with_tls = {"csec-tls" in _find(pod, "secretName") for pod in pods(cluster).values()}
         assert len(with_tls) == 1, "only some pods use TLS"
 
@@ -126,6 +135,8 @@ def ports_agree(tree):
         allowed = {name: set(_find(policy, "port")) - {53} for name, policy in policies.items()}
         http = {_named_ports(templates[name])["http"] for name in services}
         needed = {"csec-master": {grpc}, "csec-worker": {grpc}, "csec-metrics": http}
+        if "csec-bucket" in _find(templates["csec-worker"], "name"):
+            needed["csec-bucket"] = {443}
         assert allowed == needed, "a policy opens the wrong port"
 
 
@@ -140,7 +151,8 @@ def autoscaler_follows_the_master(tree):
     cluster = tree.build("base", ("autoscaling",))
     autoscaler = of_kind(cluster, "HorizontalPodAutoscaler")["csec-worker"]["spec"]
     target = of_kind(cluster, "Deployment")[autoscaler["scaleTargetRef"]["name"]]
-    assert "replicas" not in target["spec"]
+    fixed = of_kind(tree.build("base"), "Deployment")["csec-worker"]
+    assert "replicas" not in target["spec"] | fixed["spec"], "applying would reset the size"
     (name,) = (metric["name"] for metric in _find(autoscaler, "metric"))
     assert f"\n{name} " in _live_pages()["csec-master"]["/metrics"], f"no metric is named {name}"
     adapter = tree.load("deploy/kubernetes/components/autoscaling/prometheus-adapter-values.yaml")

@@ -44,7 +44,7 @@ class Container:
     def port(self, variable):
         """Return the port on which other containers reach this one."""
         host, port = split_address(self.environment[variable])
-        assert host == "0.0.0.0", f"others cannot reach {host}"
+        assert host == "::", f"not every other container can reach {host}"
         return port
 
     @property

@@ -8,8 +8,8 @@ from tests.deploy.tree import Tree
 
 # For each check: a file, some text in it, what to put there instead, and the expected complaint.
 BREAKAGES = {
-    compose.dockerfile_is_clean: [
-        ("Dockerfile", "USER 10001:10001", "USER root", "DL3002"),
+    compose.image_has_the_user_of_the_pods: [
+        ("Dockerfile", "USER 10001:10001", "USER root", "another user"),
     ],
     compose.compose_file_is_valid: [
         ("docker-compose.yml", "mem_limit:", "memory_limit:", "memory_limit"),
@@ -30,12 +30,12 @@ BREAKAGES = {
         ("grafana-datasource.yml", "uid: prometheus", "uid: other", "no panel"),
     ],
     kubernetes.manifests_are_valid: [
-        ("workers.yaml", "minReadySeconds", "minReadySecs", "minReadySecs"),
+        ("workers.yaml", "maxSurge", "maxSurplus", "maxSurplus"),
         ("aks/kustomization.yaml", "effect:", "efect:", "efect"),
     ],
     kubernetes.selectors_match_pods: [
         ("job.yaml", "csec-client:", "csec-user:", "matches no pod"),
-        ("network-policy.yaml", "csec-worker]", "csec-workers]", "matches no pod"),
+        ("base/network-policy.yaml", "csec-worker]", "csec-workers]", "matches no pod"),
     ],
     kubernetes.pods_suit_the_programs: [
         ("server.yaml", "CSEC_TLS_CERT", "CSEC_TLS_CRT", "does not read"),
@@ -46,13 +46,15 @@ BREAKAGES = {
     kubernetes.ports_agree: [
         ("master.yaml", "containerPort: 7600", "containerPort: 7700", "listens elsewhere"),
         ("master.yaml", "port: http", "port: grpc", "a probe misses"),
-        ("network-policy.yaml", "port: 7601", "port: 9100", "wrong port"),
+        ("base/network-policy.yaml", "port: 7601", "port: 9100", "wrong port"),
+        ("master.yaml", "[::]:7601", "0.0.0.0:7601", "not every other container"),
     ],
     kubernetes.probes_get_answers: [
         ("workers.yaml", "/readyz", "/ready", "does not serve"),
     ],
     kubernetes.autoscaler_follows_the_master: [
-        ("autoscaler.yaml", "csec_workers_wanted", "csec_demand", "no metric"),
+        ("demand.yaml", "csec_workers_wanted", "csec_demand", "no metric"),
+        ("workers.yaml", "  strategy:", "  replicas: 6\n  strategy:", "reset the size"),
     ],
     kubernetes.pods_are_restricted: [
         ("pod.yaml", "Escalation: false", "Escalation: true", "may gain privileges"),

@@ -3,23 +3,24 @@
 import json
 import shutil
 import subprocess
-import sys
-from functools import cached_property
-from importlib.util import find_spec
+from functools import cache, cached_property
 from pathlib import Path
 
 import yaml
 
 ROOT = Path(__file__).parents[2]
-BIN = Path(sys.executable).parent
-# The package's own script drops the exit status.
-COMPOSE = Path(find_spec("compose").submodule_search_locations[0]) / "docker-compose"
+COMPONENTS = ("tls", "autoscaling", "bucket", "shared-volume")
 
 
 def run(*command):
     done = subprocess.run(command, text=True, capture_output=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+@cache
+def tool(name):
+    return run(ROOT / "tests/deploy/tools.sh", name).strip()
 
 
 class Tree:
@@ -39,7 +40,8 @@ class Tree:
     def services(self):
         """The Compose file's services, validated and in their long form."""
         flags = ("--file", self.root / "docker-compose.yml", "--profile", "*")
-        return json.loads(run(COMPOSE, *flags, "config", "--format", "json"))["services"]
+        text = run(tool("docker-compose"), *flags, "config", "--format", "json")
+        return json.loads(text)["services"]
 
     def build(self, overlay, components=()):
         """Return the resources of an overlay and the Job, from a kustomization like a user's."""
@@ -51,7 +53,7 @@ class Tree:
                 "components": [f"../components/{name}" for name in components],
             }
             (folder / "kustomization.yaml").write_text(yaml.dump(kustomization))
-            text = run(BIN / "kubectl", "kustomize", folder)
+            text = run(tool("kubectl"), "kustomize", folder)
             self._built[overlay, components] = list(yaml.safe_load_all(text))
         return self._built[overlay, components]
 
@@ -61,7 +63,7 @@ class Tree:
 
     def clusters(self):
         """Yield the base and every overlay, with and without the optional components."""
-        for components in (("tls", "autoscaling"), ()):
+        for components in (COMPONENTS, ()):
             for overlay in ("base", *self.overlays):
                 yield self.build(overlay, components)
 
