@@ -10,7 +10,9 @@ import os, runpy, signal, sys
 sys.modules.update(dict.fromkeys("fcntl resource uvloop termios pty tty grp pwd".split()))
 for name in "SIGHUP SIGKILL SIGSTOP SIGCONT SIGPIPE SIGUSR1 SIGALRM SIGQUIT".split():
     delattr(signal, name)
-for name in "sysconf sched_getaffinity killpg setsid".split():
+for name in "sysconf sched_getaffinity killpg setsid pread preadv".split():
+    vars(os).pop(name, None)
+for name in "O_DIRECTORY O_NOFOLLOW O_NONBLOCK O_PATH".split():
     vars(os).pop(name, None)
 runpy.run_module(sys.argv.pop(1), run_name="__main__")
 """
