@@ -152,9 +152,10 @@ class IntakeService:
         arrival = Arrival(self._free_name(request.name), "looking at the source")
 
         async def make() -> StoredMatrix:
-            recipe, names = await in_own_thread(describe)
-            labels = {LABELS_FILE: pack_text(names)} if names else {}
-            await self._master.gather_workers(wishes.workers)
+            with self._master.intake.showing(arrival):  # listing a bucket may take minutes
+                recipe, names = await in_own_thread(describe)
+                labels = {LABELS_FILE: pack_text(names)} if names else {}
+                await self._master.gather_workers(wishes.workers)
             return await store_recipe(
                 self._master.intake, arrival, request_id, recipe, labels, wishes
             )

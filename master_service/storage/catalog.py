@@ -55,6 +55,8 @@ class Catalog:
                     "upgrade csec"
                 )
             database.execute("PRAGMA synchronous = EXTRA")
+            # On macOS, fsync alone leaves data in the drive's cache. Elsewhere this does nothing.
+            database.execute("PRAGMA fullfsync = ON")
             self.is_new: bool = version == 0
             if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
                 raise StorageError(f"{path} is damaged: restore it from a backup")
