@@ -17,5 +17,6 @@ def end_job_slowly(*arguments):
 if __name__ == "__main__":
     limits.MATRICES = limits.KEPT_JOBS = limits.OPEN_JOBS = 2
     limits.RUNNING_JOBS = limits.WORKERS = 1
+    limits.TENSOR_BYTES = 1 << 20
     Catalog.end_job = end_job_slowly
     __main__.main()

@@ -69,7 +69,8 @@ def test_a_job_that_can_never_fit_is_refused_and_one_that_must_wait_is_queued(cl
     client.cordon("w2")
     try:
         first, second = (client.submit(csec.Eigs(A, k=k)) for _ in range(2))
-        eventually(lambda: job_states([first, second]) == ["waiting", "queued"])
+        eventually(lambda: first.status().state == "waiting")
+        assert second.status().state == "queued"
         assert "memory" in second.status().reason
         first.cancel()
         eventually(lambda: second.status().state == "waiting")

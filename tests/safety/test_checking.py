@@ -97,6 +97,15 @@ class TestMildDamage:
         assert blames(rig, "honest") == 0
         client.delete(stored)
 
+    def test_wrong_arithmetic_on_a_sound_shard_is_blamed(self, rig, rng):
+        client, local = rig.client(), rng.standard_normal((20, 20))
+        stored, blamed = client.upload(local, threshold=2), blames(rig, "liar")
+        self.harm(rig, "arithmetic", 1 + 1e-8)
+        assert_product(stored, local, rng.random(20))
+        self.harm(rig, "arithmetic", 1)
+        assert (blames(rig, "liar"), blames(rig, "honest")) == (blamed + 1, 0)
+        client.delete(stored)
+
     def test_what_cannot_be_proved_never_loosens_the_check(self, rig, rng):
         client, local = rig.client(), rng.standard_normal((8, 100_000), np.float32)
         stored, alarms = client.upload(local, threshold=2, transpose="shared"), failed_checks(rig)

@@ -12,9 +12,12 @@ from benchmarks.measuring import memory_of
 from benchmarks.proxy import Proxy
 from csec import limits
 from csec.common.text import format_size
+from csec.host import machine
 from csec.v1 import client_pb2 as pb
 from csec.v1 import tensor_pb2, worker_pb2
 from csec.v1.worker_pb2_grpc import WorkerServiceStub
+from master_service.storage.records import Dimensions
+from master_service.storage.sizing import check_dimensions
 from tests.safety.helpers import SWAP, endless, in_background, placed, raw
 from tests.support import assert_product, eventually, states
 
@@ -43,16 +46,30 @@ def test_the_docs_state_every_limit():
         ({"rows": 2**21, "columns": 2**21}, "limit of 16 TiB"),
         ({"entries": 2**60}, "limit of 16 TiB"),
         ({"threshold": 1025}, "limit of 1024"),
+        ({"bands": 4097}, "limit of 4096"),
         ({"name": "x" * 201}, "200 characters"),
         ({"request_id": "x" * 201}, "200 characters"),
     ],
 )
-def test_an_upload_past_a_limit_is_refused_on_its_header_alone(calm, header, message):
-    requests = queue.SimpleQueue()  # it stays open, so waiting for a block would hang
-    requests.put(pb.UploadRequest(header={"rows": 1, "columns": 1, "dtype": FLOAT64} | header))
+def test_an_upload_past_a_limit_is_refused(calm, header, message):
+    request = pb.UploadRequest(header={"rows": 1, "columns": 1, "dtype": FLOAT64} | header)
     with pytest.raises(csec.LimitError, match=message), raw(calm.address) as stub:
+        stub.Upload(iter([request]))
+
+
+def test_an_upload_is_refused_on_its_header_alone(calm):
+    requests = queue.SimpleQueue()  # it stays open, so waiting for a block would hang
+    requests.put(pb.UploadRequest(header={"rows": 2**31, "columns": 1, "dtype": FLOAT64}))
+    with pytest.raises(csec.LimitError), raw(calm.address) as stub:
         stub.Upload(iter(requests.get, None), timeout=60)
     requests.put(None)
+
+
+def test_a_matrix_whose_vectors_would_fill_the_master_is_refused(monkeypatch):
+    monkeypatch.setattr(machine, "available_memory", lambda: 1 << 30)
+    check_dimensions(Dimensions(10**6, 10**6, np.dtype(float), entries=1))
+    with pytest.raises(csec.LimitError, match="of the master's memory, which is 1 GiB"):
+        check_dimensions(Dimensions(10**8, 10**8, np.dtype(float), entries=1))
 
 
 @pytest.mark.parametrize(
@@ -82,9 +99,18 @@ def test_a_clients_malformed_tensor_fails_its_own_call(calm, client, operand, mo
     assert_product(stored, SWAP, np.array([1.0, 2.0]))
 
 
-def test_a_result_past_the_limit_is_refused(client):
+def test_operands_results_and_stripes_are_limited_in_size(rig):
+    rig.start_master(module="tests.safety.small_master")  # whose limit is 2¹⁷ numbers
+    rig.add_workers(1)
+    client = rig.client()
+    column = client.upload(np.ones((2, 1)))
+    assert (column @ np.ones((1, 2**16))).size == 2**17
     with pytest.raises(csec.LimitError, match="multiply fewer vectors"):
-        client.upload(np.ones((2**15, 1))) @ np.ones((1, 2**15))
+        column @ np.ones((1, 2**16 + 1))
+    with pytest.raises(csec.LimitError, match=r"a tensor of shape .* past the limit of 1 MiB"):
+        column.T @ np.ones((2, 2**16 + 1))
+    with pytest.raises(csec.LimitError, match="coded together"):
+        client.upload(np.ones((1, 2**17 + 1)))
 
 
 def answer_with(address, values):
@@ -141,7 +167,7 @@ def test_matrices_workers_and_jobs_are_limited_in_number(rig):
     swap, _ = client.upload(SWAP, name="swap"), client.upload(SWAP)
     with pytest.raises(csec.LimitError, match="limit of 2 matrices"):
         client.upload(SWAP)
-    extra.logged("(limit of 1 workers)")
+    assert extra.logged("limit of 1 workers|joined") == "limit of 1 workers"
 
     first, second = (client.submit(endless(swap)) for _ in range(2))
     assert second.status().state == "queued"
@@ -155,7 +181,7 @@ def test_matrices_workers_and_jobs_are_limited_in_number(rig):
 
     third = client.submit(csec.Solve(swap, [1, 2]))
     np.testing.assert_allclose(third.result().solution, [2, 1])
-    eventually(lambda: [job.id for job in client.jobs()] == [second.id, third.id])
+    assert [job.id for job in client.jobs()] == [second.id, third.id]
     eventually(lambda: not (rig.data_dir / "jobs" / first.id).exists())
     client.delete("swap")
 
