@@ -60,10 +60,6 @@ def converge(fleet: Fleet, application: Application, design: Design, steps: int)
         fleet.make_available([*design.stable, *present])
         results = []
         elapsed += timed(lambda: results.append((matrix.T if transpose else matrix) @ operand))
-        local = application.matrix.T if transpose else application.matrix
-        # Near its answer, a gradient is all cancellation, so only the first is held to its size.
-        if len(curve.errors) == 1:
-            require_close(results[0], local @ operand, design.label)
         curve.ideal_seconds += fleet.ideal()
         return results[0]
 
@@ -71,6 +67,11 @@ def converge(fleet: Fleet, application: Application, design: Design, steps: int)
     for error in itertools.islice(application.errors(multiply), iterations + 1):
         curve.seconds.append(elapsed)
         curve.errors.append(error)
+    local = application.matrix
+    expected = application.errors(lambda v, transpose: (local.T if transpose else local) @ v)
+    require_close(
+        np.array(curve.errors), np.fromiter(expected, float, iterations + 1), design.label
+    )
     return curve
 
 
