@@ -1,6 +1,8 @@
 """What all kinds promise: progress, limits, cancelling, resuming and an honest verdict."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +10,9 @@ from scipy import sparse
 
 from csec import specs
 from master_service.jobs.context import Checkpoint
-from tests.jobs.fakes import FakeContext, Interrupted, run
+from master_service.jobs.kinds.algebra import relative
+from master_service.jobs.kinds.convergence import Convergence
+from tests.jobs.fakes import FakeContext, Interrupted, Noisy, run
 
 rng = np.random.default_rng(1)
 SIZE = 100
@@ -163,3 +167,18 @@ def test_jobs_on_several_threads_do_not_disturb_each_other():
         together = list(pool.map(Job.run, jobs))
     for job, result in zip(jobs, together, strict=True):
         assert job.distance(result, job.run()) < 1e-12
+
+
+def test_the_example_in_the_guide_runs_and_estimates_a_trace():
+    @dataclass(frozen=True, eq=False)
+    class Trace(specs.JobSpec):
+        kind = "trace"
+
+    guide = (Path(__file__).parents[2] / "docs/adding-a-job.md").read_text()
+    names = {"np": np, "Convergence": Convergence, "relative": relative, "Context": FakeContext}
+    names |= {"Trace": Trace, "TraceResult": dict}
+    exec(guide.partition("```python")[2].partition("```")[0], names)
+    matrix = np.random.default_rng(0).random((50, 50)) + 9 * np.eye(50)
+    result = names["run"](Trace(Noisy(matrix)), FakeContext(matrix))
+    assert result["converged"]
+    assert result["trace"] == pytest.approx(matrix.trace(), rel=0.04)

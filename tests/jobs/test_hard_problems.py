@@ -111,6 +111,14 @@ def test_collinear_columns_survive_rough_products(stand_in, rng):
     assert error(fit.coefficients * X.std(0), scipy.linalg.lstsq(Z, y, cond=1e-10)[0]) < 1e-9
 
 
+@pytest.mark.parametrize("spec", [LinearRegression, LogisticRegression])
+def test_rounding_that_the_data_do_not_explain_excuses_no_fit(rng, spec):
+    """Coding rounds so when a row of tiny entries has a neighbour of huge ones."""
+    X = rng.standard_normal((7000, 40))
+    y = 1.0 * (X[:, 0] > rng.logistic(size=7000))
+    assert not run(spec, X, y, noise=1e12).converged
+
+
 def test_a_column_that_is_constant_but_for_rounding_gets_nothing(stand_in, rng):
     X = np.c_[rng.standard_normal((1000, 3)), np.diff(np.arange(1001) * 0.1)]
     fit = run(LinearRegression, X, X.sum(axis=1) + rng.standard_normal(1000))

@@ -12,6 +12,8 @@ from csec.specs import JobSpec
 from master_service.jobs.context import Context
 
 _SINGLE_PRECISION_TOL = 1e-6
+# Coding and decoding may round this many times more than a product on one machine.
+_CODING_LOSS = 1e4
 
 
 class Outcome(TypedDict):
@@ -84,6 +86,14 @@ class Convergence:
         """The residual that is good enough once a solver has stopped, by itself or at the limit."""
         return self.floor if self.remaining else self.tol
 
+    def data_explain(self, error: float, condition: float) -> bool:
+        """Say whether rounding of this relative size is to be expected of such a problem.
+
+        Coding mixes neighbouring rows, and can add far more where their terms differ hugely in
+        size. That is no fault of the data, and so no reason to call an answer converged.
+        """
+        return error <= max(math.sqrt(self.eps), _CODING_LOSS * self.eps * condition)
+
     def outcome(
         self,
         residual: float,
@@ -95,12 +105,13 @@ class Convergence:
 
         The answer is sensitive if its relative `error` may be above the square root of `tol`.
         Unless given, that is the condition times the rounding, or times the residual where `tol`
-        is what stopped the job.
+        is what stopped the job. A larger residual that was allowed to pass counts as it is.
         """
         if condition is not None:
             condition = float(min(max(condition, 1), 1 / np.finfo(np.float64).eps))
             if error is None:
                 error = condition * max(self.eps, residual if residual <= self.tol else 0)
+                error = max(error, residual if converged else 0)
         return Outcome(
             converged=bool(converged),
             iterations=self.iterations,

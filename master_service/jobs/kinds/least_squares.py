@@ -98,6 +98,7 @@ class LeastSquares:
             unfinished = ~(is_met | is_stuck | (sizes <= 3 * noise))
             if not (unfinished.any() and convergence.remaining):
                 explained = (sizes <= _ROUNDINGS * noise + 10 * convergence.eps) & (sizes < 1e-2)
+                explained &= [convergence.data_explain(each, self._magnification) for each in sizes]
                 converged = is_met | (explained & ~unfinished)
                 return w, misfit, self._outcome(residuals, bool(converged.all()))
             goals = np.maximum(ratio(convergence.tol / 2, residuals), ratio(3 * noise, sizes))
@@ -191,6 +192,11 @@ class LeastSquares:
             self._condition = max(self._condition, math.sqrt(attempt.greatest / attempt.least))
         return w + white.times(v), bool(attempt.active.any())
 
+    @property
+    def _magnification(self) -> float:
+        """How many times the columns magnify a product's rounding."""
+        return self._condition * self.whitening.condition
+
     def _outcome(self, residuals: Array, converged: bool) -> Outcome:
-        condition = max(self._condition * self.whitening.condition, self._design.most_doubtful)
+        condition = max(self._magnification, self._design.most_doubtful)
         return self._convergence.outcome(residuals.max(), converged, condition)

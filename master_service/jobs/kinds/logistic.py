@@ -116,6 +116,8 @@ class _Newton:
                 return self._finish(residual, converged=False)
             if stuck:
                 allowed = at_floor and convergence.has_default_tol and residual < 0.1
+                per_row = size / math.sqrt(self._design.rows)
+                allowed = allowed and convergence.data_explain(per_row, self._magnification)
                 return self._finish(residual, reached or allowed)
             # One small step proves little: it may have been spent on the other directions.
             converged = reached and self._is_settled and was_settled
@@ -206,6 +208,11 @@ class _Newton:
         self._white, self._stretch = self._base, 1
         self._measure_rounding()
 
+    @property
+    def _magnification(self) -> float:
+        """How many times the columns magnify a product's rounding."""
+        return self._stretch * self._base.condition
+
     def _finish(self, residual: float, converged: bool) -> tuple[Array, Outcome]:
-        condition = max(self._stretch * self._base.condition, self._design.most_doubtful)
+        condition = max(self._magnification, self._design.most_doubtful)
         return self._w, self._convergence.outcome(residual, converged, condition)
