@@ -20,8 +20,9 @@ from rich.console import Console
 from rich.progress import track
 from rich.table import Column, Table
 
+from csec import limits
 from csec.cli.plan import bands_and_spare, parse_speeds
-from csec.common.text import counted
+from csec.common.text import counted, format_size, parse_size
 from csec.errors import Error, InputError
 from csec.schedule import POLICIES
 
@@ -67,6 +68,15 @@ def _amount(name: str, default: float, bounds: tuple[float, float], text: str) -
     return click.option(name, type=kind, default=default, show_default=True, metavar="X", help=text)
 
 
+def _size(name: str, field: str, text: str) -> Callable[[F], F]:
+    def read(value: str) -> int:
+        if (size := parse_size(value)) > limits.TENSOR_BYTES:
+            raise InputError(f"{value} is past the limit of {format_size(limits.TENSOR_BYTES)}")
+        return size
+
+    return click.option(name, field, type=read, metavar="SIZE", help=f"{text}  [default: 0]")
+
+
 @click.command("simulate")
 @click.option(
     "--speeds",
@@ -96,6 +106,14 @@ def _amount(name: str, default: float, bounds: tuple[float, float], text: str) -
 @_amount("--drift", 0.03, (0, 1), "Relative spread of a worker's speed over tens of steps.")
 @_amount("--delay", 2.5e-4, (0, 10), "Seconds from master to worker, one way.")
 @click.option(
+    "--link-rate",
+    type=click.FloatRange(1e-3, 1e7),
+    metavar="MB_PER_S",
+    help="Of the master's link and each worker's. 125 is a gigabit.  [default: unlimited]",
+)
+@_size("--operand-size", "operand_bytes", "What a product sends to each worker, such as 8MB.")
+@_size("--result-size", "result_bytes", "The size of its result.")
+@click.option(
     "--steps",
     type=click.IntRange(1),
     metavar="N",
@@ -120,7 +138,7 @@ def command(
     steps: int | None,
     as_json: bool,
     plot: Path | None,
-    **conditions: float,
+    **conditions: float | None,
 ) -> None:
     """Simulate products, to choose a cluster size, coding and policy.
 
@@ -129,12 +147,12 @@ def command(
     \b
     Example: csec simulate --workers 20,40 --threshold 10 --preemptions 30
     """
-    for name, value in conditions.items():
-        if isinstance(value, float) and math.isnan(value):
-            raise InputError(f"--{name.replace('_', '-')} must be a number, not nan")
     if plot:
         _check_plot(plot)
-    model: Record = {"speeds": [float(speed) for speed in parse_speeds(speeds)], **conditions}
+    model: Record = {
+        "speeds": [float(speed) for speed in parse_speeds(speeds)],
+        **_given(conditions),
+    }
     trials = [
         shape._asdict()
         | {"policy": name, "stragglers": tolerated}
@@ -150,6 +168,22 @@ def command(
         _print_tables(model, results)
     if plot:
         _draw(model, results, plot)
+
+
+def _given(conditions: dict[str, float | None]) -> dict[str, float]:
+    """Return the conditions that have a value, in the simulator's units."""
+    given = {name: value for name, value in conditions.items() if value is not None}
+    for name, value in given.items():
+        if isinstance(value, float) and math.isnan(value):
+            raise InputError(f"--{name.replace('_', '-')} must be a number, not nan")
+    if ("link_rate" in given) != ("operand_bytes" in given or "result_bytes" in given):
+        raise InputError(
+            "--link-rate and the sizes matter only together: give it with --operand-size or "
+            "--result-size"
+        )
+    if "link_rate" in given:
+        given["link_rate"] *= 1e6
+    return given
 
 
 def _shapes(
@@ -282,7 +316,11 @@ def _headline(model: Record) -> str:
     faults = ", ".join(f"{model[kind]:g} {kind}" for kind in kinds)
     trouble = f"Each worker: {faults} an hour, lasting {model['downtime']:g} s"
     title = f"Simulated time for one product, seed {model['seed']}"
-    return f"{title}\n{trouble if kinds else 'No faults'}"
+    lines = [title, trouble if kinds else "No faults"]
+    if rate := model.get("link_rate"):
+        operand, result = (format_size(model.get(f"{of}_bytes", 0)) for of in ("operand", "result"))
+        lines.append(f"Links of {rate / 1e6:g} MB/s, an operand of {operand}, a result of {result}")
+    return "\n".join(lines)
 
 
 def _duration(seconds: float) -> str:

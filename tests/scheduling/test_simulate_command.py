@@ -33,6 +33,13 @@ def test_a_calm_cluster_takes_the_product_time_over_its_total_speed():
     assert json.loads(output)["results"][0]["mean_s"] == pytest.approx(2, rel=0.05)
 
 
+@pytest.mark.parametrize("size", ["--operand-size", "--result-size"])
+def test_a_product_that_is_all_traffic_takes_the_time_of_its_link(size):
+    arguments = "--speeds 1 --product-time 0.001 --policy adaptive --steps 3 --json"
+    output = simulate(f"{arguments} --link-rate 10 {size} 30MB")
+    assert json.loads(output)["results"][0]["mean_s"] == pytest.approx(3, rel=0.05)
+
+
 def test_the_margin_of_bands_is_their_spare_however_many_workers_there_are():
     arguments = "--workers 12 --threshold 2 --policy adaptive --steps 2 --json"
     results = [
@@ -61,6 +68,10 @@ def test_the_table_and_plot_show_a_cluster_that_never_has_enough_workers(tmp_pat
         "--workers 1001",
         "--workers 4 --threshold 2 --spare 1,3",
         "--bands 0",
+        "--link-rate 10",
+        "--result-size 1MB",
+        "--link-rate 10 --operand-size much",
+        "--link-rate 10 --operand-size 5GiB",
         "--workers 4,many",
         "--policy fastest",
         "--speeds 1,0",
