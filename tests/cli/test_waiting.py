@@ -1,7 +1,5 @@
 """Commands that are started before their cluster is whole."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -11,34 +9,38 @@ def hurried(monkeypatch):
     monkeypatch.setattr("csec.client.connection._FIRST_CONTACT_SECONDS", 0.2)
 
 
-def test_a_run_waits_for_its_first_worker_and_then_for_room(rig, spawn, tmp_path):
-    factor = np.random.default_rng(0).random((400, 400))
-    np.save(tmp_path / "large.npy", matrix := factor + factor.T)
+@pytest.fixture
+def run_remedying(rig, command, monkeypatch):
+    """Run a job, and each time that it says what it waits for, provide that."""
+
+    def run(remedies, *flags):
+        def remedy(sentence):
+            for words in [words for words in remedies if words in sentence]:
+                remedies.pop(words)()
+
+        monkeypatch.setattr("csec.cli.patience.note", remedy)
+        monkeypatch.setattr("csec.cli.patience._STEADY_SECONDS", 0)
+        factor = np.random.default_rng(0).random((400, 400))
+        np.save("large.npy", matrix := factor + factor.T)
+        outcome = command("run", "power", "large.npy", "--json", "--master", rig.address, *flags)
+        assert outcome.json["eigenvalue"] == pytest.approx(np.linalg.eigvalsh(matrix)[-1])
+        assert not remedies
+
+    return run
+
+
+def test_a_run_waits_unasked_for_its_first_worker_and_then_for_room(rig, run_remedying):
     rig.start_master()
-    process = spawn("run", "power", "large.npy", "--json", "--master", rig.address)
-    assert "for workers: 0 of 1 worker joined" in process.stderr.readline()
-    rig.start_worker("--memory", "100KiB")
-    assert "for more workers: a matrix of 1.22 MiB does not fit" in process.stderr.readline()
-    rig.start_worker()
-    out, _ = process.communicate()
-    assert process.returncode == 0
-    assert json.loads(out)["eigenvalue"] == pytest.approx(np.linalg.eigvalsh(matrix)[-1])
+    remedies = {
+        "for workers: 0 of 1 worker joined": lambda: rig.start_worker("--memory", "100KiB"),
+        "for more workers: a matrix of 1.22 MiB does not fit": rig.start_worker,
+    }
+    run_remedying(remedies)
 
 
-def test_a_master_that_starts_late_is_waited_for(rig, command, square, monkeypatch):
-    notes = []
-
-    def start_when_waited_for(sentence):
-        if not notes:
-            rig.start_master()
-            rig.start_worker()
-        notes.append(sentence)
-
-    monkeypatch.setattr("csec.cli.patience.note", start_when_waited_for)
-    monkeypatch.setattr("csec.cli.patience._STEADY_SECONDS", 0)
-    flags = ("--name", "m", "--json", "--wait", 100, "--master", rig.address)
-    assert command("upload", "square.npy", *flags).json["rows"] == 12
-    assert "for the master: cannot reach" in notes[0]
+def test_a_run_waits_for_the_master_if_asked(rig, run_remedying):
+    remedies = {"for the master": rig.start_master, "for workers": rig.start_worker}
+    run_remedying(remedies, "--wait", 100)
 
 
 @pytest.mark.parametrize(
