@@ -79,6 +79,7 @@ class Master:
     def _deleted(self, matrix: StoredMatrix) -> None:
         self.cluster.surveyor.forget(matrix)
         self.cluster.placer.retire(matrix.coded)
+        matrix.release()
 
     async def _tick(self) -> None:
         while True:

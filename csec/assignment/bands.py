@@ -47,7 +47,7 @@ def banded_loads(
             best_time, best = times.max(), loads
         if best_time <= _CLOSE_ENOUGH * average:
             break
-        weights[used] *= np.clip(average / times, 0.5, 2)
+        weights[used] *= np.clip(average / times, 1e-3, 10)
     rows = best.tolist()
     return float(best_time), [row[: len(band)] for row, band in zip(rows, holders, strict=True)]
 

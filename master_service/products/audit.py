@@ -10,7 +10,7 @@ from csec.common.arrays import Array
 from csec.errors import StorageError
 from master_service.products.chunks import AnsweredChunk, DoneChunk, WorkerAnswer
 from master_service.products.operands import LARGEST_OPERAND
-from master_service.products.product import Exact, Product
+from master_service.products.product import Exact, Product, RecodedError
 
 
 class Verdict(NamedTuple):
@@ -55,7 +55,7 @@ def _furthest_off_first(
         return [0]
     try:
         gaps = [abs(gap).max() for gap in product.band_gaps(by_band, result)]
-    except StorageError:  # the matrix has just been recoded, and this coding's files are gone
+    except (RecodedError, StorageError):  # the coding, or its files, have just been replaced
         return list(range(len(by_band)))
     return [int(band) for band in np.argsort(gaps)[::-1]]  # NaN sorts last, and so comes first
 

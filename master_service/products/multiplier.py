@@ -26,7 +26,7 @@ from master_service.products.driver import Conditions, Driver
 from master_service.products.eligibility import Eligibility, NoPatternError
 from master_service.products.experience import Experience
 from master_service.products.operands import check_operand
-from master_service.products.product import Product, product_of
+from master_service.products.product import Product, RecodedError, product_of
 from master_service.products.tasks import joined
 from master_service.products.trace import Timeline
 from master_service.products.waiting import Watchdog
@@ -42,10 +42,6 @@ OnWaiting = Callable[[str | None], None]
 
 # A cut-off worker usually answers its probe within milliseconds, so that alone is no shortage.
 _DOUBT_SECONDS = 2.0
-
-
-class _RecodedError(Exception):
-    """The coding that a step was using is gone, and its matrix has another."""
 
 
 class Multiplier:
@@ -86,13 +82,14 @@ class Multiplier:
         vector_bytes = max(size.rows, size.columns) * operand[:1].nbytes
         while True:
             coded = matrix.coded
+            assert coded.checks
             if pattern and pattern[0] is not coded:
                 raise NoPatternError
             prepare = partial(
                 product_of, coded, operand, transpose, pattern[1] if pattern else None
             )
-            product = await in_thread_if_large(vector_bytes, prepare)
-            with suppress(_RecodedError):
+            with suppress(RecodedError):
+                product = await in_thread_if_large(vector_bytes, prepare)
                 answered, left_over = await self._run_step(product, schedule, on_waiting)
                 break
 
@@ -123,7 +120,8 @@ class Multiplier:
         """Have the steps on a coding start again, on the one that has replaced it."""
         for driver in self._drivers.values():
             if driver.product.coded is old:
-                driver.fail(_RecodedError())
+                driver.fail(RecodedError())
+        old.checks = None  # it and its bands refer to each other, and so are freed only much later
 
     # What workers say
 
@@ -170,7 +168,7 @@ class Multiplier:
     ) -> tuple[list[AnsweredChunk], list[ComputeHere]]:
         step, coded, roster = next(self._step_ids), product.coded, self._cluster.roster
         if coded is not coded.matrix.coded:
-            raise _RecodedError
+            raise RecodedError
         experience = self._experience.get(coded) or self._experience.setdefault(coded, Experience())
         eligibility = Eligibility(product, self._cluster.holdings)
         driver = Driver(step, product, schedule, experience, eligibility, self._conditions)

@@ -32,6 +32,10 @@ Redone = tuple[ComputedChunk, list[Exact]]
 """A chunk's part of the product, and what each of its workers should have answered."""
 
 
+class RecodedError(Exception):
+    """The coding that a product was using is gone, and its matrix has another."""
+
+
 class Product(ABC):
     operation: ClassVar[Operation]
     _SUMS_ALONG: ClassVar[str] = "rows"
@@ -182,8 +186,9 @@ class Forward(DecodedProduct):
         return result.reshape(-1, width)[: self.coded.matrix.dimensions.rows]
 
     def band_gaps(self, by_band: Sequence[Sequence[DoneChunk]], result: Array) -> Iterator[Array]:
-        assert self.coded.checks
-        images = self.coded.checks.band_images()
+        if (checks := self.coded.checks) is None:
+            raise RecodedError
+        images = checks.band_images()
         for band, (columns, image) in zip(self.coded.bands, images, strict=True):
             rows = slice(band.rows.start, band.rows.stop)
             yield self.projection.secret[0, rows] @ result[rows] - image @ self.operand[columns]
@@ -314,7 +319,8 @@ def product_of(
     """Set up X · given or Xᵀ · given or, with what checks it, the same with X's pattern."""
     survey, checks, dtype = coded.matrix.survey, coded.checks, coded.matrix.dimensions.dtype
     assert survey
-    assert checks
+    if checks is None:
+        raise RecodedError
     if pattern:
         return TransposedPattern(coded, Operand.of(given, dtype), pattern, None)
     if not transpose:

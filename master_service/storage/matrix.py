@@ -121,6 +121,14 @@ class StoredMatrix:
         arrays = {name: np.array(text) for name, text in texts.items()}
         files.save_arrays(self.directory / RECORD_FILE, arrays | {"coding_id": np.array(coding.id)})
 
+    def release(self) -> None:
+        """Free the arrays of a matrix that has been deleted.
+
+        It and its coding refer to each other, so they would otherwise wait for a full pass of the
+        garbage collector, which can be hours away.
+        """
+        self.survey = self.recipe = self.coded.checks = None
+
     def tidy(self) -> None:
         """Remove what earlier codings and formats kept. This blocks."""
         remove_other_checks(self.directory, kept=self.coded.id)
