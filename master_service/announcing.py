@@ -57,7 +57,7 @@ class Announcer:
         log.info("wrote %s to %s", address, self._file)
         try:
             yield
-        finally:  # whoever has the port next should not be sent a token
+        finally:  # so that those who look are told, and do not try a port that is no longer ours
             with suppress(OSError):
                 self._file.write(self.tokens)
 

@@ -64,7 +64,9 @@ class ClusterFile:
             # ESTALE is NFS's word for a file that another machine has just replaced.
             if error.errno in (errno.ENOENT, errno.ESTALE):
                 return None
-            raise InputError(f"cannot read the cluster file {self}: {error.strerror}") from None
+            # A shared file system's own trouble may pass.
+            kind = UnavailableError if error.errno in (errno.EIO, errno.ETIMEDOUT) else InputError
+            raise kind(f"cannot read the cluster file {self}: {error.strerror}") from None
         announcement = self._parse(content)
         if os.name == "posix" and mode & 0o077:
             raise InputError(

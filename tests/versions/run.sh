@@ -38,6 +38,11 @@ if [[ -z $python ]]; then
   exit 1
 fi
 
+if [[ $which == lowest ]]; then
+  # SciPy 1.15 itself cannot load the one-dimensional sparse array that it saves for this test.
+  quick+=(--deselect tests/formats/test_binary.py::test_a_sparse_vector_is_a_vector)
+fi
+
 unset PYTHONPATH
 venv=$PWD/build/$which
 "$python" -m venv --clear "$venv"
