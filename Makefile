@@ -35,13 +35,13 @@ test-lowest:  ## Run them on the lowest versions that pyproject.toml allows
 test-object-store: .venv/.test  ## Attach from a real S3 server
 	tests/object_store/run.sh
 
-test-kubernetes: .venv/.test .venv/.deploy  ## Run the image on a real one-node cluster
+test-kubernetes: .venv/.test  ## Run the image on a real one-node cluster
 	tests/kubernetes/run.sh
 
 test-slurm: .venv/.test  ## Run a job on a real Slurm, through a preemption
 	tests/slurm/run.sh
 
-test-containers: .venv/.test .venv/.deploy  ## Build the image, and disturb a job under Compose
+test-containers: .venv/.test  ## Build the image, and disturb a job under Compose
 	tests/containers/run.sh
 
 check-deploy: .venv/.test .venv/.deploy  ## Check the Dockerfile, Compose file and manifests
