@@ -28,6 +28,8 @@ _STEPS_A_ROUND = 100
 # The passing matrix takes 12 MiB, and its large operand and large result 24 MiB each.
 _ROWS, _COLUMNS, _VECTORS = 200_000, 8, 16
 _MOST_GROWTH = 1.5
+# malloc keeps freed memory for each thread, and that levels off only after some ten rounds.
+_FEWEST_STEPS_JUDGED = 20_000
 
 
 class Tenth(NamedTuple):
@@ -104,6 +106,9 @@ def main(steps: int, workers: int) -> None:
     rows = list(zip(_NAMES, first, last, strict=True))
     for name, before, after in rows:
         print(f"| {name} | {before:.4g} | {after:.4g} | {after / before:.2f} |")
+    if steps < _FEWEST_STEPS_JUDGED:
+        print(f"\nGrowth is judged only from {_FEWEST_STEPS_JUDGED:,} steps, after warming up.")
+        return
     # A step's time depends on what else the machine is doing, and is only reported.
     if grown := [name for name, before, after in rows[:-1] if after > _MOST_GROWTH * before]:
         raise SystemExit(f"these have grown: {'; '.join(grown)}")
