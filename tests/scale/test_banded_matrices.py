@@ -11,6 +11,8 @@ from scipy import sparse
 from tests.safety.helpers import in_background
 from tests.support import assert_product, eventually, metric
 
+pytestmark = pytest.mark.timeout(600)
+
 
 @pytest.fixture
 def rng():

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import scipy.linalg
 from sklearn.gaussian_process.kernels import Matern
 
@@ -23,6 +24,7 @@ def error(found, expected):
     return np.linalg.norm(found - expected) / np.linalg.norm(expected)
 
 
+@pytest.mark.timeout(600)
 def test_a_regression_and_a_kernel_solve_leave_the_master_out_through_a_kill(rig):
     rng, folder = np.random.default_rng(0), rig.directory / "parts"
     X, points = rng.standard_normal((60_000, 500)).cumsum(axis=1), rng.random((4000, 3))
