@@ -14,6 +14,7 @@ for name in "sysconf sched_getaffinity killpg setsid pread preadv".split():
     vars(os).pop(name, None)
 for name in "O_DIRECTORY O_NOFOLLOW O_NONBLOCK O_PATH".split():
     vars(os).pop(name, None)
+os.supports_dir_fd.clear()
 runpy.run_module(sys.argv.pop(1), run_name="__main__")
 """
 

@@ -41,6 +41,9 @@ fi
 if [[ $which == lowest ]]; then
   # SciPy 1.15 itself cannot load the one-dimensional sparse array that it saves for this test.
   quick+=(--deselect tests/formats/test_binary.py::test_a_sparse_vector_is_a_vector)
+else
+  # It hides os.O_NONBLOCK, which the standard library of Python 3.13 needs on Linux.
+  quick+=(--deselect tests/formats/test_binary.py::test_reading_needs_no_call_that_windows_lacks)
 fi
 
 unset PYTHONPATH
