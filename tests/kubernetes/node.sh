@@ -91,6 +91,7 @@ runtime_type = "io.containerd.runc.v2"
 options = {BinaryName = "$PWD/runc"}
 END
   containerd -c containerd.toml &> log/containerd &
+  timeout 120 sh -c 'until ctr version > /dev/null 2>&1; do sleep 1; done'
   ctr -n k8s.io images import "$archive"
   import_pause_image
 }
