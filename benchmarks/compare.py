@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measuring import metric, print_machine, print_table, random_file, require_close
 from benchmarks.peers import Peer, pause
 from benchmarks.peers.bare import BareGrpc
-from benchmarks.peers.coded import Csec
+from benchmarks.peers.coded import Csec, CsecPolicy
 from benchmarks.peers.dasks import DaskArray, DaskFutures
 from benchmarks.peers.ranks import Mpi, NumPy
 from benchmarks.rig import Rig
@@ -24,9 +24,10 @@ from csec.common.text import format_size
 
 WORKERS, DISTURBED_WORKERS = 4, 6
 BLOCK_WIDTH = 16
+PARTS = ("calm", "block", "disturbed", "long-calm")
 TURN_SECONDS = 1.0
 FREEZE_SECONDS = 10
-DISTURBED_PRODUCTS = 50
+DISTURBED_PRODUCTS, CALM_PRODUCTS = 50, 1000
 
 
 def take_turns(peers: list[Peer], operand: Array, want: Array, rounds: int) -> dict[str, Array]:
@@ -44,13 +45,16 @@ def take_turns(peers: list[Peer], operand: Array, want: Array, rounds: int) -> d
     return {name: np.array(each) for name, each in times.items()}
 
 
-def calm(size: int, rounds: int, widths: tuple[int, ...]) -> None:
+def calm(size: int, rounds: int, widths: tuple[int, ...], with_dask: bool) -> None:
     with Rig() as rig, ExitStack() as stack:
         path = rig.directory / "matrix.npy"
         matrix = random_file(path, size, size)
-        futures = DaskFutures(rig, path, WORKERS)
-        peers = [Csec(rig, path, WORKERS), NumPy(rig, path), BareGrpc(rig, path, WORKERS)]
-        peers += [futures, DaskArray(futures), Mpi(rig, path)]
+        coded = Csec(rig, path, WORKERS)
+        peers = [coded, CsecPolicy(coded, "heterogeneous"), NumPy(rig, path), Mpi(rig, path)]
+        peers[-1].end_turn()
+        peers.append(BareGrpc(rig, path, WORKERS))
+        if with_dask:
+            peers += [futures := DaskFutures(rig, path, WORKERS), DaskArray(futures)]
         for peer in peers:
             stack.callback(peer.close)
             peer.end_turn()
@@ -159,17 +163,40 @@ def disturbed(size: int) -> None:
     print_table([f"{DISTURBED_PRODUCTS} products, {size:,}²", *columns], rows)
 
 
+def after_a_long_calm(size: int) -> None:
+    """Freeze a worker when the master has long seen no trouble, and so takes least insurance."""
+    with Rig() as rig:
+        path = rig.directory / "matrix.npy"
+        operand = np.random.default_rng(1).standard_normal(size)
+        want = random_file(path, size, size) @ operand
+        peer = Csec(rig, path, DISTURBED_WORKERS)
+        os.sync()
+        for _ in range(CALM_PRODUCTS // DISTURBED_PRODUCTS):
+            usual = float(np.median(run_of_products(peer, operand, want)))
+        with frozen(peer.pids[-1], usual / 3):
+            first = run_of_products(peer, operand, want)[0]
+        print(
+            f"After {CALM_PRODUCTS:,} calm products, the one in which a worker froze took "
+            f"{1e3 * first:.0f} ms: {first / usual:.2f} times the median of the last "
+            f"{DISTURBED_PRODUCTS}.\n"
+        )
+
+
 @click.command(help=__doc__)
 @click.option("--size", "sizes", type=int, multiple=True, default=[256, 4096, 16384])
 @click.option("--rounds", default=8, help="Turns of a second that each peer takes.")
-@click.option("--part", type=click.Choice(["all", "calm", "disturbed"]), default="all")
-def main(sizes: tuple[int, ...], rounds: int, part: str) -> None:
+@click.option("--part", "parts", type=click.Choice(PARTS), multiple=True, default=PARTS)
+@click.option("--dask/--no-dask", default=True, help="Whether Dask takes calm turns too.")
+def main(sizes: tuple[int, ...], rounds: int, parts: tuple[str, ...], dask: bool) -> None:
     print_machine()
     with threadpool_limits(1):
-        for size in sizes if part != "disturbed" else ():
-            calm(size, rounds, widths=(1, BLOCK_WIDTH) if size == max(sizes) else (1,))
-        if part != "calm":
+        for size in sizes if "calm" in parts else ():
+            block = size == max(sizes) and "block" in parts
+            calm(size, rounds, (1, BLOCK_WIDTH) if block else (1,), dask)
+        if "disturbed" in parts:
             disturbed(max(sizes))
+        if "long-calm" in parts:
+            after_a_long_calm(max(sizes))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ DECODING_SECONDS = Histogram("csec_decoding_seconds", "Time to decode a step", b
 CHECKING_SECONDS = Histogram("csec_checking_seconds", "Time to check a product", buckets=_SECONDS)
 
 CUTOFFS = Counter("csec_cutoffs", "Times that a step stopped counting on a late worker")
+ANSWERS = Counter("csec_answers", "Messages in which workers answered")
+ANSWERED_CHUNKS = Counter("csec_answered_chunks", "Chunks that those messages answered")
 WORK_SECONDS = Counter("csec_work_seconds", "Time that workers spent computing")
 WASTED_SECONDS = Counter("csec_wasted_work_seconds", "The part of that time which was not used")
 FAILED_CHECKS = Counter("csec_failed_checks", "Products that failed their check and were redone")

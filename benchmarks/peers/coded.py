@@ -19,3 +19,14 @@ class Csec(Peer):
 
     def multiply(self, operand: Array) -> Array:
         return self.matrix @ operand
+
+
+class CsecPolicy(Peer):
+    """The same matrix on the same workers, under another policy."""
+
+    def __init__(self, default: Csec, policy: str) -> None:
+        self.name, self.pids = f"csec, {policy}", default.pids
+        self._matrix = default.matrix.with_schedule(policy=policy)
+
+    def multiply(self, operand: Array) -> Array:
+        return self._matrix @ operand

@@ -129,6 +129,8 @@ class Multiplier:
         self, link: Link, step: int, pieces: tuple[int, ...], effort: Effort, values: Array
     ) -> None:
         self._count(link, effort)
+        metrics.ANSWERS.inc()
+        metrics.ANSWERED_CHUNKS.inc(len(pieces))
         metrics.ANSWER_BYTES.inc(values.nbytes)
         if driver := self._drivers.get(step):
             driver.answered(link, pieces, effort, values)
