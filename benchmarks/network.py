@@ -57,7 +57,7 @@ class Trials:
         self._http = f"{network.address(MASTER)}:7601"
         self._start_master()
         for name in WORKERS:
-            flags = ("--master", self._address, "--name", name, "--throttle", int(SPEED))
+            flags = ("--master", self._address, "--name", name, "--throttle", SPEED / 1e6)
             rig.start("benchmarks.namespaces", name, "worker_service", *flags, "--threads", 1)
         self._client = client = csec.Client(self._address)
         client.wait_for_workers(len(WORKERS), timeout=120)

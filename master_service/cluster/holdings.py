@@ -55,7 +55,7 @@ class Holdings:
         band, holding.ready = holding.band, True
         link.planned.pop(band.id, None)
         if link.ordered.pop(band.id, None):  # not kept from before, so its source can be read
-            band.coded.matrix.source_problem = ""
+            band.was_read()
         link.ready_bytes += band.shard_bytes
         self._working[band] += link in self._counted
 

@@ -76,12 +76,12 @@ def chunks_for_each(time: float, workers: int, workload: Workload) -> int:
 def batching_pays(time: float, workers: int, answers: int, workload: Workload) -> bool:
     """Return whether workers should hand in all but their last chunks together.
 
-    That saves the master most of the step's `answers`. It loses what a worker has computed if that
-    worker is lost, and the results no longer travel during the computing, unless the last chunks
-    last long enough to cover them.
+    That saves the master most of the step's `answers`. It loses what a lost worker had computed,
+    which is half its share on average. And the results no longer travel during the computing,
+    unless the last chunks last long enough to cover them.
     """
     traffic = workload.traffic
     size = answers * traffic.back_per_answer + workload.threshold * traffic.back_per_shard
     uncovered_s = max(0.0, size / workload.rate.expected - time * workers / answers)
     saved_s = (answers - 2 * workers) * workload.message_s
-    return saved_s > uncovered_s + workload.trouble * time / workers
+    return saved_s > uncovered_s + workload.trouble * time / workers / 2

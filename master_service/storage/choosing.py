@@ -143,6 +143,8 @@ class Chooser:
         banded = self._banded(wishes)
         if not (whole and banded):
             return option.coding if (option := whole or banded) else None
+        if (banded.coding.bands, banded.coding.threshold) == (1, whole.coding.threshold):
+            return whole.coding  # the same, but that it spreads to workers that join later
 
         def merit(option: _Option) -> tuple[int, bool]:
             margin = option.margin if option.coding.threshold <= _MOST_FOR_ONE_BAND else 0

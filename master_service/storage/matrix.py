@@ -196,6 +196,7 @@ class Band:
         self.rows = range(*coding.cuts[number : number + 2])
         self.dimensions = coding.band_dimensions(coded.matrix.dimensions, number)
         self.shard_bytes = self.dimensions.shard_bytes(coding.threshold, coding.transpose)
+        self.unreadable = False
         self.next_slot = next_slot
         """Slots are never reused: a worker may come back with any that was ever given out."""
 
@@ -211,6 +212,13 @@ class Band:
         try:
             yield from matrix.read(self.rows).verified(self.digest, matrix.origin)
         except Error as error:
-            matrix.source_problem = str(error)
+            matrix.source_problem, self.unreadable = str(error), True
             raise
-        matrix.source_problem = ""
+        self.was_read()
+
+    def was_read(self) -> None:
+        """Note that its rows are as they were surveyed. Another band's may still not be."""
+        self.unreadable = False
+        matrix = self.coded.matrix
+        if matrix.source_problem and not any(band.unreadable for band in self.coded.bands):
+            matrix.source_problem = ""

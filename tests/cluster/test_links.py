@@ -6,21 +6,18 @@ from scipy import sparse
 
 from benchmarks.measuring import metric
 from benchmarks.proxy import Proxy
-from benchmarks.rig import Rig
 from tests.support import assert_product, eventually, states
 
 COLUMNS = 100_000
 # Each of three workers takes a fifth of a second over its share, and an operand is 800 kB.
 WIDE = sparse.random_array((600, COLUMNS), density=1e-3, format="csr", rng=0)
-THROTTLE = ("--throttle", 1_200_000)
+THROTTLE = ("--throttle", 1.2)
 
 
-@pytest.fixture(scope="module")
-def rig():
-    with Rig() as rig:
-        rig.start_master()
-        rig.add_workers(2, *THROTTLE)
-        yield rig
+@pytest.fixture
+def rig(rig):
+    rig.start_master()
+    return rig
 
 
 def growth(rig, matrix, names, **labels):
@@ -30,8 +27,10 @@ def growth(rig, matrix, names, **labels):
     return [metric(rig.http, name, **labels) - was for name, was in zip(names, before, strict=True)]
 
 
-def test_calm_workers_answer_many_chunks_in_few_messages(rig):
-    A = rig.client().upload(WIDE)
+def test_a_calm_worker_answers_many_chunks_in_few_messages(rig):
+    # Alone, and with no deadline to speak of, it has no trouble however busy this machine is.
+    rig.add_workers(1, "--throttle", 5)
+    A = rig.client().upload(WIDE).with_schedule(deadline=1000)
 
     def batched():
         messages, chunks = growth(rig, A, ["csec_answers_total", "csec_answered_chunks_total"])
@@ -42,6 +41,7 @@ def test_calm_workers_answer_many_chunks_in_few_messages(rig):
 
 def test_a_worker_on_a_slow_link_is_left_out_though_it_is_trusted(rig):
     client = rig.client()
+    rig.add_workers(2, *THROTTLE)
     with Proxy(rig.address, bytes_per_second=1e6) as proxy:
         rig.add_workers(1, *THROTTLE, "--master", proxy.address, name="far")
         A = client.upload(WIDE)
