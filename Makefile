@@ -24,7 +24,7 @@ test-mutations: .venv/.test  ## Break one mechanism at a time, and fail unless t
 	$(BIN)/python -m tests.mutations
 
 test-release: .venv/.test  ## Run the last release's client, workers and data against this master
-	$(BIN)/pytest tests/release
+	$(BIN)/pytest --timeout 600 tests/release
 
 test-newest:  ## Run the quick tests on the newest Python here, with the newest dependencies
 	tests/versions/run.sh newest
