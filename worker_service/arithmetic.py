@@ -19,6 +19,9 @@ from csec.common.arrays import Array, Block, is_dense
 _LEAST_ENTRIES_A_THREAD = 1 << 16
 # The sums of runs are held this many bytes at a time, which stay in cache until they are added.
 _RUN_SUMS_BYTES = 1 << 20
+# Long columns are summed in runs in double precision too. Where rows repeat in step with BLAS's
+# lanes, each lane adds up one term again and again, and its rounding grows with the square of that.
+_DOUBLE_RUN = 4096
 
 
 def bytes_in(shard: Block, rows: range) -> int:
@@ -98,8 +101,8 @@ def _multiply_dense(block: Array, operand: Array, out: Array) -> None:
 
 
 def _sum_dense(block: Array, weights: Array, out: Array) -> None:
-    run = SINGLE_DEPTH["columns"]
-    whole = 0 if block.dtype == out.dtype else len(block) // run * run
+    run = _DOUBLE_RUN if block.dtype == out.dtype else SINGLE_DEPTH["columns"]
+    whole = len(block) // run * run
     height = run * max(1, _RUN_SUMS_BYTES // out.nbytes)
     for start in range(0, whole, height):
         rows = slice(start, min(start + height, whole))

@@ -152,7 +152,7 @@ def _be_rank(place: str, *paths: str) -> None:
 def _launch(hosts: str, *arguments: str) -> None:
     # Ranks on one machine would otherwise talk through shared memory.
     os.environ |= {"MPIR_CVAR_NOLOCAL": "1", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "eth0"}
-    os.environ |= {"UCX_TLS": "self,tcp", "UCX_NET_DEVICES": "eth0"}
+    os.environ["MPIR_CVAR_CH4_NETMOD"] = "ofi"
     command = [str(Path(sys.executable).with_name("mpiexec")), "-launcher", "fork"]
     command += ["-localhost", "127.0.0.1"]
     for host in hosts.split(","):

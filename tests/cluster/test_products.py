@@ -177,3 +177,11 @@ def test_several_clients_and_jobs_run_at_once_and_none_starves(calm, client, rng
         assert [job.cancel().state for job in jobs] == ["cancelled"] * 3
     with pytest.raises(csec.JobError, match="cancelled"):
         jobs[0].result()
+
+
+def test_rows_that_repeat_and_cancel_pass_the_check(client, rng):
+    few = 1 + rng.random((16, 6))
+    residual = np.linalg.qr(few, mode="complete")[0][:, -1]
+    X, z = np.tile(few, (20_000, 1)), np.tile(residual, 20_000)
+    product = client.upload(X, threshold=2).T @ z
+    assert abs(product).max() < 1e-13 * abs(z).sum()
