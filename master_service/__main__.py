@@ -6,7 +6,7 @@ from csec.host.startup import start_service
 def main() -> None:
     start_service()
     from csec.host import service
-    from master_service.program import command
+    from master_service.serving import command
 
     service.run(command, "csec-master")
 

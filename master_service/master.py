@@ -16,7 +16,7 @@ from master_service.jobs.runner import Runner
 from master_service.products.multiplier import Multiplier
 from master_service.storage.catalog import Catalog
 from master_service.storage.library import Library
-from master_service.storage.matrix import StoredMatrix
+from master_service.storage.stored_matrix import StoredMatrix
 
 # Workers retry at least once a second, so after this long those that are running have joined.
 _GATHERING_SECONDS = 3.0

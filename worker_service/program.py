@@ -19,7 +19,7 @@ from csec.host.cluster_file import ClusterFile
 from csec.host.service import flag
 from csec.sources import Places
 from csec.transport.channels import DEFAULT_ADDRESS, Credentials, read_token, split_address
-from worker_service.link import Link
+from worker_service.dialling import Dialler
 from worker_service.shards import ShardStore
 from worker_service.state import WorkerSelf
 from worker_service.throttle import Throttle
@@ -105,7 +105,7 @@ def command(
             from worker_service.http import serve
 
             log.info("serving HTTP on %s", serve(http, worker))
-        _work_until_told(Link(worker, followed, master_timeout or math.inf))
+        _work_until_told(Dialler(worker, followed, master_timeout or math.inf))
 
 
 def _default_name(data_dir: Path | None) -> str:
@@ -120,7 +120,7 @@ def _default_name(data_dir: Path | None) -> str:
     return name
 
 
-def _work_until_told(link: Link) -> None:
+def _work_until_told(link: Dialler) -> None:
     """Run the link on its own thread, so that this one is free to hear a signal."""
     endings: queue.SimpleQueue[Exception | None] = queue.SimpleQueue()
     for number in (signal.SIGTERM, signal.SIGINT):

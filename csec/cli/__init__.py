@@ -3,8 +3,8 @@
 import signal
 from typing import NoReturn
 
-from csec.cli.program import command
 from csec.cli.streams import prepare_streams, settle_output
+from csec.cli.subcommands import command
 from csec.host import service
 from csec.host.startup import quiet_grpc
 

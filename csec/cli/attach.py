@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from csec.cli.flags import coding_flags, json_flag, name_flag, transpose_flag
-from csec.cli.master import master_flags
+from csec.cli.master_options import master_flags
 from csec.cli.matrices import print_matrix
 from csec.cli.patience import Patience, patience_flags
 

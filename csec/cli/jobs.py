@@ -8,7 +8,7 @@ import click
 
 from csec.cli.flags import json_flag, output_flags
 from csec.cli.following import follow
-from csec.cli.master import connect, master_flags
+from csec.cli.master_options import connect, master_flags
 from csec.cli.output import Output
 from csec.cli.terminal import format_residual, note, print_json, print_table
 from csec.errors import Error, NotFoundError

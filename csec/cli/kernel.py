@@ -7,7 +7,7 @@ import numpy as np
 
 from csec import formats
 from csec.cli.flags import coding_flags, json_flag, name_flag, table_flags
-from csec.cli.master import master_flags
+from csec.cli.master_options import master_flags
 from csec.cli.matrices import print_matrix
 from csec.cli.patience import Patience, patience_flags
 from csec.cli.terminal import note

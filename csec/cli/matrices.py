@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from csec.cli.flags import coding_flags, json_flag, transpose_flag
-from csec.cli.master import connect, master_flags
+from csec.cli.master_options import connect, master_flags
 from csec.cli.terminal import note, print_json, print_table
 from csec.common.text import format_size
 from csec.errors import NotFoundError

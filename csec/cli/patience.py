@@ -9,7 +9,7 @@ import click
 
 from csec import limits
 from csec.cli.flags import together
-from csec.cli.master import connect
+from csec.cli.master_options import connect
 from csec.cli.terminal import note
 from csec.client.client import Client
 from csec.common.text import counted

@@ -17,7 +17,7 @@ from csec.cli.flags import (
 )
 from csec.cli.following import follow
 from csec.cli.launching import Launch
-from csec.cli.master import master_flags, named_master
+from csec.cli.master_options import master_flags, named_master
 from csec.cli.output import Output
 from csec.cli.patience import Patience, patience_flags
 from csec.cli.problems import Problem

@@ -1,7 +1,8 @@
 """`csec simulate`: compare cluster sizes, codings and policies without running any.
 
 The simulator belongs to the master, so it runs as a process. Trials go in and outcomes come out
-as JSON, with the fields of `Trial` and `Outcome` in master_service/scheduling/simulator/study.py.
+as JSON, with the fields of `Trial` and `TrialOutcome` in
+master_service/scheduling/simulator/study.py.
 """
 
 import importlib.util

@@ -13,7 +13,7 @@ from csec.cli.flags import (
     table_flags,
     transpose_flag,
 )
-from csec.cli.master import master_flags
+from csec.cli.master_options import master_flags
 from csec.cli.matrices import print_matrix
 from csec.cli.patience import Patience, patience_flags
 from csec.common.text import check_name

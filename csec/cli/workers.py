@@ -5,7 +5,7 @@ from dataclasses import asdict
 import click
 
 from csec.cli.flags import json_flag
-from csec.cli.master import connect, master_flags
+from csec.cli.master_options import connect, master_flags
 from csec.cli.terminal import note, print_json, print_table
 from csec.common.text import format_size
 from csec.info import WorkerInfo

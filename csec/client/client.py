@@ -25,7 +25,7 @@ from csec.sources import Places, kernel_recipe, open_source
 from csec.specs import JobSpec, Result
 from csec.transport import messages
 from csec.transport.channels import Credentials, PathLike
-from csec.transport.jobs import attach_fields
+from csec.transport.job_fields import attach_fields
 from csec.transport.tensors import code_of, split
 from csec.v1 import client_pb2 as pb
 

@@ -12,7 +12,7 @@ from csec.errors import JobError, TimedOutError, UnavailableError
 from csec.info import JobStatus
 from csec.specs import Result
 from csec.transport import messages
-from csec.transport.jobs import read_fields
+from csec.transport.job_fields import read_fields
 from csec.v1 import client_pb2 as pb
 
 # Even with no time to wait, there must be enough to ask whether the job has ended.

@@ -6,7 +6,7 @@ import time
 from csec.errors import NotFoundError
 from csec.v1 import client_pb2 as pb
 from master_service.storage.library import Library
-from master_service.storage.matrix import LABELS_FILE, StoredMatrix
+from master_service.storage.stored_matrix import LABELS_FILE, StoredMatrix
 
 # Clients repeat a call for two minutes, and far fewer matrices than this are deleted in that time.
 _REMEMBERED_REQUESTS = 100_000

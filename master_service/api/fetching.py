@@ -17,7 +17,7 @@ from master_service.cluster.holding import Holding, ShardClaim
 from master_service.cluster.link import Link
 from master_service.cluster.readings import Encoder
 from master_service.master import Master
-from master_service.storage.matrix import StoredMatrix
+from master_service.storage.stored_matrix import StoredMatrix
 
 _SourceWork = tuple[StoredMatrix, range, pb.SourceTask, Array | None]
 """A matrix, rows of it, what to do with them, and the columns' factors if that needs any."""

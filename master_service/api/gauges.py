@@ -11,7 +11,7 @@ from csec.info import JobState, WorkerState
 from master_service.api import demand
 from master_service.cluster.reports import BandState, SourceKind, source_kind
 from master_service.master import Master
-from master_service.storage.matrix import CodedMatrix
+from master_service.storage.stored_matrix import CodedMatrix
 
 _MARGINS = ("negative", "0", "1", "2", "3+")
 

@@ -12,8 +12,8 @@ from csec.transport.channels import SERVER_OPTIONS, join_address, split_address
 from csec.v1 import client_pb2_grpc, pulse_pb2_grpc, worker_pb2_grpc
 from master_service.api.access import Access, Gate
 from master_service.api.beats import PulseService
-from master_service.api.clients import ClientService
-from master_service.api.workers import WorkerService
+from master_service.api.client_calls import ClientService
+from master_service.api.worker_calls import WorkerService
 from master_service.master import Master
 
 _SERVICES = ("csec.v1.ClientService", "csec.v1.WorkerService", "csec.v1.PulseService")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csec.common.arrays import Array
-from master_service.storage.matrix import Band
+from master_service.storage.stored_matrix import Band
 
 
 class ShardClaim(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from master_service.cluster.holding import Holding
 from master_service.cluster.link import Link
-from master_service.storage.matrix import Band, CodedMatrix
+from master_service.storage.stored_matrix import Band, CodedMatrix
 
 
 class Holdings:

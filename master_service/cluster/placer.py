@@ -16,7 +16,7 @@ from master_service.cluster.link import FetchFailure, Link
 from master_service.cluster.orders import Drop, Settled
 from master_service.cluster.roster import Roster
 from master_service.storage.catalog import Catalog
-from master_service.storage.matrix import Band, CodedMatrix
+from master_service.storage.stored_matrix import Band, CodedMatrix
 from master_service.threads import in_thread_if_large
 
 log = logging.getLogger(__name__)

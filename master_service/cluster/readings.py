@@ -12,7 +12,7 @@ from csec.coding.scaling import reciprocals, row_scales
 from csec.common.arrays import Array, Block
 from master_service.cluster.holding import Holding
 from master_service.cluster.holdings import Holdings
-from master_service.storage.matrix import Band
+from master_service.storage.stored_matrix import Band
 from master_service.threads import in_own_thread
 
 # A reading runs this many blocks ahead of its slowest follower.

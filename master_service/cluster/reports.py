@@ -8,7 +8,7 @@ from csec.common.text import counted, format_size
 from csec.info import MatrixInfo
 from master_service.cluster.holdings import Holdings
 from master_service.cluster.roster import Roster
-from master_service.storage.matrix import CodedMatrix, StoredMatrix
+from master_service.storage.stored_matrix import CodedMatrix, StoredMatrix
 
 SourceKind: TypeAlias = Literal["uploaded", "attached", "kernel"]
 BandState: TypeAlias = Literal["full", "thin", "short"]

@@ -22,7 +22,7 @@ from master_service.cluster.link import Link
 from master_service.cluster.orders import MakePass
 from master_service.cluster.roster import TICK_SECONDS, Roster
 from master_service.storage.checks import ChecksBuilder
-from master_service.storage.matrix import CodedMatrix, StoredMatrix
+from master_service.storage.stored_matrix import CodedMatrix, StoredMatrix
 from master_service.threads import in_own_thread, to_its_end
 
 log = logging.getLogger(__name__)

@@ -19,8 +19,8 @@ from master_service.intake.latecomers import Latecomers
 from master_service.storage import litter
 from master_service.storage.choosing import Chooser, NoRoomError, TooFewWorkersError, Wishes
 from master_service.storage.library import Library
-from master_service.storage.matrix import LABELS_FILE, CodedMatrix, StoredMatrix, save_recipe
 from master_service.storage.records import CodingRecord, Dimensions
+from master_service.storage.stored_matrix import LABELS_FILE, CodedMatrix, StoredMatrix, save_recipe
 from master_service.threads import to_its_end
 
 log = logging.getLogger(__name__)

@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 from csec.errors import Error
 from master_service.cluster.roster import Roster
 from master_service.storage.choosing import Wishes
-from master_service.storage.matrix import StoredMatrix
+from master_service.storage.stored_matrix import StoredMatrix
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from csec.errors import InputError, LimitError
 from csec.sources import Source
 from master_service.intake.arrivals import Arrival, Intake
 from master_service.storage.choosing import Wishes
-from master_service.storage.matrix import StoredMatrix
+from master_service.storage.stored_matrix import StoredMatrix
 
 
 class _PatternRows:

@@ -8,9 +8,9 @@ from csec.common.arrays import Array
 from csec.sources import Places, Recipe, Source, open_source
 from master_service.intake.arrivals import Arrival, Intake
 from master_service.storage.choosing import Wishes
-from master_service.storage.matrix import StoredMatrix
 from master_service.storage.records import Dimensions
 from master_service.storage.sizing import check_dimensions
+from master_service.storage.stored_matrix import StoredMatrix
 from master_service.threads import in_own_thread
 
 

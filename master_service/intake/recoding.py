@@ -17,8 +17,8 @@ from master_service.intake.arrivals import Arrival, Intake, chooser_for, describ
 from master_service.products.multiplier import Multiplier
 from master_service.storage.checks import remove_other_checks
 from master_service.storage.choosing import Wishes
-from master_service.storage.matrix import CodedMatrix, StoredMatrix
 from master_service.storage.records import CodingRecord
+from master_service.storage.stored_matrix import CodedMatrix, StoredMatrix
 from master_service.threads import to_its_end
 
 log = logging.getLogger(__name__)

@@ -9,11 +9,11 @@ from csec.coding.entries import EntryProfile
 from csec.common.arrays import Array, Block, size_of
 from csec.errors import InputError, NotFoundError, UnavailableError
 from master_service.intake.arrivals import Arrival, Intake
-from master_service.storage.blocks import StoredRows
 from master_service.storage.choosing import Wishes
 from master_service.storage.ingest import Ingest
-from master_service.storage.matrix import ENTRIES_FILE, StoredMatrix
 from master_service.storage.records import Dimensions
+from master_service.storage.stored_matrix import ENTRIES_FILE, StoredMatrix
+from master_service.storage.stored_rows import StoredRows
 from master_service.threads import in_own_thread, to_its_end
 
 # An upload whose connection is cut keeps its rows and its room this long, for its client to return.

@@ -26,11 +26,11 @@ from master_service.intake.arrivals import Intake
 from master_service.intake.patterns import derived_pattern
 from master_service.jobs import kinds
 from master_service.jobs.context import Checkpoint
-from master_service.jobs.job import RESULT_FILE, SPEC_FILE, Job
+from master_service.jobs.tracked_job import RESULT_FILE, SPEC_FILE, TrackedJob
 from master_service.products.eligibility import NoPatternError
 from master_service.products.multiplier import Multiplier, OnWaiting
-from master_service.storage.matrix import CodedMatrix, StoredMatrix
 from master_service.storage.records import Dimensions
+from master_service.storage.stored_matrix import CodedMatrix, StoredMatrix
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ class MatrixOperator(Operator):
 class Execution:
     def __init__(
         self,
-        job: Job,
+        job: TrackedJob,
         matrix: StoredMatrix,
         intake: Intake,
         multiplier: Multiplier,

@@ -24,12 +24,12 @@ from csec.schedule import Schedule
 from master_service.intake.arrivals import Intake
 from master_service.jobs import kinds
 from master_service.jobs.execution import Execution, Interrupted
-from master_service.jobs.job import CHECKPOINT_FILE, RESULT_FILE, SPEC_FILE, Job
+from master_service.jobs.tracked_job import CHECKPOINT_FILE, RESULT_FILE, SPEC_FILE, TrackedJob
 from master_service.products.multiplier import Multiplier
 from master_service.storage import litter
 from master_service.storage.catalog import Catalog
-from master_service.storage.matrix import StoredMatrix
 from master_service.storage.records import JobRecord
+from master_service.storage.stored_matrix import StoredMatrix
 from master_service.threads import in_own_thread, in_thread_if_large
 
 log = logging.getLogger(__name__)
@@ -50,10 +50,10 @@ class Runner:
         self._directory = directory
         self._intake, self._library = intake, intake.library
         self._multiplier = multiplier
-        self._jobs = {r.status.id: Job(r, directory / r.status.id) for r in catalog.jobs()}
+        self._jobs = {r.status.id: TrackedJob(r, directory / r.status.id) for r in catalog.jobs()}
         litter.sweep(directory, self._jobs)
         self._memory_bytes = int(_MEMORY_SHARE * machine.available_memory())
-        self._runs: dict[Job, tuple[Execution, asyncio.Task[None]]] = {}
+        self._runs: dict[TrackedJob, tuple[Execution, asyncio.Task[None]]] = {}
         self._changing = asyncio.Lock()
         self._stopping = False
         for job in self._open():
@@ -72,10 +72,10 @@ class Runner:
         self._ended = deque(sorted((job for job in self if job.ended), key=_earliest_end))
         self._admit()
 
-    def __iter__(self) -> Iterator[Job]:
+    def __iter__(self) -> Iterator[TrackedJob]:
         return iter(self._jobs.values())
 
-    def get(self, job_id: str) -> Job:
+    def get(self, job_id: str) -> TrackedJob:
         if job_id not in self._jobs:
             shown = job_id[: limits.NAME_LENGTH]
             raise NotFoundError(f"no job has the id {shown!r}: `csec jobs` lists those kept")
@@ -88,7 +88,7 @@ class Runner:
         arrays: Mapping[str, Array],
         schedule: Schedule,
         request_id: str,
-    ) -> Job:
+    ) -> TrackedJob:
         """Check a job and queue it. Return once it would survive a crash."""
         size = sum(array.nbytes for array in arrays.values())
         spec, memory_bytes = await in_thread_if_large(size, partial(_checked, matrix, kind, arrays))
@@ -105,7 +105,7 @@ class Runner:
         # Shielded, so that a client that hangs up leaves the job whole or absent.
         return await asyncio.shield(self._add(record, spec, memory_bytes))
 
-    async def watch(self, job: Job) -> AsyncIterator[JobStatus]:
+    async def watch(self, job: TrackedJob) -> AsyncIterator[JobStatus]:
         """Yield the status as it changes. Nothing queues up for a slow reader."""
         seen = None
         while True:
@@ -118,17 +118,17 @@ class Runner:
                 async with asyncio.timeout(_WATCH_SECONDS):
                     await changed.wait()
 
-    async def result(self, job: Job) -> dict[str, Array]:
+    async def result(self, job: TrackedJob) -> dict[str, Array]:
         if job.state != "done":
             raise JobError(
                 f"job {job.id} is {job.state}, so it has no result. {job.reason}".strip()
             )
         return await asyncio.to_thread(files.load_arrays, job.directory / RESULT_FILE)
 
-    async def cancel(self, job: Job) -> None:
+    async def cancel(self, job: TrackedJob) -> None:
         await asyncio.shield(self._end(job, "cancelled"))
 
-    async def delete(self, job: Job) -> None:
+    async def delete(self, job: TrackedJob) -> None:
         """Forget an ended job, and free its result."""
         async with self._changing:
             if not self.get(job.id).ended:
@@ -152,13 +152,15 @@ class Runner:
         for execution, _ in self._runs.values():
             execution.interrupt()
 
-    def _open(self) -> list[Job]:
+    def _open(self) -> list[TrackedJob]:
         return [job for job in self if not job.ended]
 
-    def _matrix_of(self, job: Job) -> StoredMatrix:
+    def _matrix_of(self, job: TrackedJob) -> StoredMatrix:
         return self._library.by_id[job.record.matrix_id]
 
-    async def _add(self, record: JobRecord, spec: Mapping[str, Array], memory_bytes: int) -> Job:
+    async def _add(
+        self, record: JobRecord, spec: Mapping[str, Array], memory_bytes: int
+    ) -> TrackedJob:
         async with self._changing:
             for earlier in self:
                 if record.request_id and earlier.record.request_id == record.request_id:
@@ -168,7 +170,7 @@ class Runner:
                     f"{limits.OPEN_JOBS} jobs are open, the limit: wait for some to end"
                 )
             matrix = self._library.get(record.status.matrix, record.matrix_id)
-            job = Job(record, self._directory / record.status.id)
+            job = TrackedJob(record, self._directory / record.status.id)
             job.memory_bytes = memory_bytes
             with self._library.using(matrix):
                 await asyncio.to_thread(self._store, job, spec)
@@ -178,7 +180,7 @@ class Runner:
         self._admit()
         return job
 
-    def _store(self, job: Job, spec: Mapping[str, Array]) -> None:
+    def _store(self, job: TrackedJob, spec: Mapping[str, Array]) -> None:
         try:
             with files.writing("the job"):
                 litter.create(job.directory)
@@ -214,7 +216,7 @@ class Runner:
             elif job.reason != obstacle:
                 job.become("queued", obstacle)
 
-    def _obstacle(self, job: Job) -> str:
+    def _obstacle(self, job: TrackedJob) -> str:
         if len(self._runs) >= limits.RUNNING_JOBS:
             return f"{limits.RUNNING_JOBS} jobs are running, the most at once"
         needed = job.memory_bytes + sum(other.memory_bytes for other in self._runs)
@@ -222,18 +224,18 @@ class Runner:
             return "earlier jobs have the master's memory, and this one waits its turn"
         return ""
 
-    def _start(self, job: Job) -> None:
+    def _start(self, job: TrackedJob) -> None:
         waiting = partial(self._on_waiting, job)
         execution = Execution(job, self._matrix_of(job), self._intake, self._multiplier, waiting)
         self._runs[job] = execution, asyncio.create_task(self._run(job, execution))
         job.become("running")
 
-    def _on_waiting(self, job: Job, reason: str | None) -> None:
+    def _on_waiting(self, job: TrackedJob, reason: str | None) -> None:
         if job in self._runs and not job.ended:
             job.become("waiting" if reason else "running", reason or "")
             self._admit()
 
-    async def _run(self, job: Job, execution: Execution) -> None:
+    async def _run(self, job: TrackedJob, execution: Execution) -> None:
         ending: tuple[JobState, str] | None = ("done", "")
         try:
             await in_own_thread(execution.run, f"job {job.id}")
@@ -254,7 +256,7 @@ class Runner:
             job.become("queued")
         self._admit()
 
-    async def _end(self, job: Job, state: JobState, reason: str = "") -> None:
+    async def _end(self, job: TrackedJob, state: JobState, reason: str = "") -> None:
         async with self._changing:
             if job.ended:
                 return
@@ -275,13 +277,13 @@ class Runner:
                 with suppress(StorageError):
                     await asyncio.to_thread(self._forget, old)
 
-    def _record_end(self, job: Job, status: JobStatus) -> None:
+    def _record_end(self, job: TrackedJob, status: JobStatus) -> None:
         self._catalog.end_job(status)
         for name in (SPEC_FILE, CHECKPOINT_FILE):
             with suppress(OSError):
                 (job.directory / name).unlink()
 
-    def _forget(self, job: Job) -> None:
+    def _forget(self, job: TrackedJob) -> None:
         litter.condemn(job.directory)
         self._catalog.remove_job(job.id)
         litter.remove(job.directory)
@@ -297,5 +299,5 @@ def _checked(
     return fields.flatten(spec), kinds.memory_needed(spec)
 
 
-def _earliest_end(job: Job) -> float:
+def _earliest_end(job: TrackedJob) -> float:
     return job.record.status.submitted_at + job.progress.seconds

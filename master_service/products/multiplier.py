@@ -29,10 +29,10 @@ from master_service.products.operands import check_operand
 from master_service.products.product import Product, RecodedError, product_of
 from master_service.products.tasks import joined
 from master_service.products.trace import Timeline
-from master_service.products.waiting import Watchdog
+from master_service.products.watchdog import Watchdog
 from master_service.scheduling.events import ComputeHere
 from master_service.scheduling.speeds import TroubleRate
-from master_service.storage.matrix import CodedMatrix, StoredMatrix
+from master_service.storage.stored_matrix import CodedMatrix, StoredMatrix
 from master_service.threads import in_own_thread, in_thread_if_large
 
 log = logging.getLogger(__name__)

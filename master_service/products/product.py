@@ -21,7 +21,7 @@ from master_service.cluster.orders import Operation
 from master_service.products.chunks import AnsweredChunk, ComputedChunk, DoneChunk
 from master_service.products.operands import Operand
 from master_service.scheduling.workload import BandWork, Traffic
-from master_service.storage.matrix import CodedMatrix
+from master_service.storage.stored_matrix import CodedMatrix
 
 # A transposed product leaves the copy alone if that would round this many times more.
 _MOST_LOST_ON_COPY = 2.0**10

@@ -8,9 +8,9 @@ from csec.coding.survey import Findings, FirstPass
 from csec.common.arrays import Block
 from csec.errors import InputError
 from csec.host import files
-from master_service.storage.blocks import StoredRows
-from master_service.storage.matrix import INDEX_FILE
 from master_service.storage.records import MatrixRecord
+from master_service.storage.stored_matrix import INDEX_FILE
+from master_service.storage.stored_rows import StoredRows
 
 
 class Ingest:

@@ -15,8 +15,8 @@ from csec.host import files
 from csec.sources import Places
 from master_service.storage import litter
 from master_service.storage.catalog import Catalog
-from master_service.storage.matrix import CodedMatrix, StoredMatrix, read_record
 from master_service.storage.records import Dimensions, MatrixRecord, SlotRecord
+from master_service.storage.stored_matrix import CodedMatrix, StoredMatrix, read_record
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ import pytest
 from click.core import ParameterSource
 
 import csec
-from csec.cli.program import command
+from csec.cli.subcommands import command
 from csec.host import cluster_flag
 from csec.host.cluster_file import Announcement, ClusterFile
 from master_service.announcing import Announcer

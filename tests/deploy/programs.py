@@ -6,9 +6,9 @@ from pathlib import PurePosixPath
 import click
 from click.testing import CliRunner
 
-from csec.cli.program import command as client
+from csec.cli.subcommands import command as client
 from csec.transport.channels import split_address
-from master_service.program import command as master
+from master_service.serving import command as master
 from worker_service.program import command as worker
 
 _PROGRAMS = {"csec": client, "csec-master": master, "csec-worker": worker}

@@ -11,7 +11,7 @@ from csec import results, specs
 from csec.cli.output import Output
 from csec.common import fields
 from csec.info import JobStatus, Progress
-from csec.transport.jobs import attach_fields
+from csec.transport.job_fields import attach_fields
 from csec.v1 import job_kinds_pb2 as pb
 from master_service.jobs import kinds
 from tests.jobs.fakes import FakeContext, Noisy

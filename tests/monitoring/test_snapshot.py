@@ -6,7 +6,7 @@ import math
 
 from csec import limits
 from csec.info import Progress
-from master_service.api.dashboard.matrices import MOST_BANDS, weakest
+from master_service.api.dashboard.matrix_views import MOST_BANDS, weakest
 from master_service.api.dashboard.snapshot import MOST_WORKERS, curve, snapshot
 from master_service.api.dashboard.steps import MOST_SPANS, describe_steps
 from master_service.cluster.link import Link

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 from importlib import import_module
+from importlib.util import find_spec
 
 import click
 
@@ -83,9 +84,10 @@ def _types(messages, enums):
 
 
 if __name__ == "__main__":
+    renamed = find_spec("master_service.serving")
     programs = {
         "csec": "csec.cli.program",
-        "csec-master": "master_service.program",
+        "csec-master": "master_service.serving" if renamed else "master_service.program",
         "csec-worker": "worker_service.program",
     }
     print(*python_names(), *wire(), sep="\n")

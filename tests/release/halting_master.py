@@ -2,8 +2,9 @@
 
 import threading
 
-from master_service.__main__ import main
 from master_service.jobs.job import Job
+
+from master_service.__main__ import main
 
 if __name__ == "__main__":
     from master_service.jobs import execution

@@ -18,7 +18,7 @@ from benchmarks.rig import Rig
 from csec.client import connection
 from csec.transport.channels import Credentials, split_address
 from csec.v1 import client_pb2, pulse_pb2, worker_pb2
-from master_service import program
+from master_service import serving
 from master_service.api.access import Access
 from tests.safety.certificates import Authority
 from tests.safety.helpers import exit_status, raw
@@ -113,7 +113,7 @@ def test_one_token_cannot_be_given_for_both_sides():
 
 
 def test_the_master_listens_on_loopback_by_default():
-    defaults = {option.name: option.default for option in program.command.params}
+    defaults = {option.name: option.default for option in serving.command.params}
     assert (defaults["listen"], defaults["http"]) == ("127.0.0.1:7600", "127.0.0.1:7601")
 
 

@@ -18,7 +18,7 @@ def report(*_):
 
 if __name__ == "__main__":
     program = "worker_service" if "--master" in sys.argv else "master_service"
-    __import__(f"{program}.program")
+    __import__("worker_service.program" if "--master" in sys.argv else "master_service.serving")
     gc.disable()
     tracemalloc.start()
     signal.signal(signal.SIGUSR1, report)

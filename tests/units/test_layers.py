@@ -1,9 +1,9 @@
 """What may import what, and what the package promises."""
 
 import ast
-import importlib
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -50,10 +50,11 @@ def test_every_public_name_resolves_to_itself():
     assert [getattr(csec, name).__name__ for name in csec.__all__] == csec.__all__
 
 
-@pytest.mark.parametrize(
-    "name", ["arrays", "fields", "files", "machine", "operator", "service", "startup", "text"]
-)
-def test_a_module_that_has_moved_is_imported_under_its_released_name(name):
-    module = importlib.import_module(f"csec.{name}")
-    assert module is getattr(csec, name) is sys.modules[module.__name__]
-    assert module.__name__ in (f"csec.common.{name}", f"csec.host.{name}")
+def test_no_two_modules_or_classes_have_one_name():
+    packages = ("csec", "master_service", "worker_service")
+    paths = [path for name in packages for path in (ROOT / name).rglob("*.py")]
+    paths = [path for path in paths if path.parent.name != "v1"]
+    modules = Counter(path.stem for path in paths if not path.stem.startswith("__"))
+    nodes = (node for path in paths for node in ast.walk(ast.parse(path.read_text())))
+    classes = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for names in (modules, classes) for name in names if names[name] > 1] == []

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import click
 import numpy as np
 
-from csec.cli.demo.timeline import Timeline
+from csec.cli.demo.timeline import DemoTimeline
 from csec.cli.demo.views import View, open_view
 from csec.cli.following import spinner
 from csec.cli.terminal import print_table, progress_console
@@ -53,7 +53,7 @@ def command(iterations: int) -> None:
         click.echo(f"Dashboard: {cluster.dashboard_url}\n")
         stored = client.upload(matrix, name="demo", threshold=_THRESHOLD, transpose="shared")
         names = (worker.name for worker in cluster.workers)
-        timeline = Timeline(dict(zip(names, _SPEEDS_MB_PER_S, strict=True)), iterations)
+        timeline = DemoTimeline(dict(zip(names, _SPEEDS_MB_PER_S, strict=True)), iterations)
         job = client.submit(PowerIteration(stored, start=start, tol=_TOL, max_iterations=2**20))
         with open_view(timeline) as view:
             _perform(_events(cluster), client, job, timeline, view)
@@ -98,7 +98,7 @@ def _perform(
     events: Sequence[_Event],
     client: Client,
     job: Job[PowerIterationResult],
-    timeline: Timeline,
+    timeline: DemoTimeline,
     view: View,
 ) -> None:
     """Follow the job, and cause the events at even intervals of its iterations."""

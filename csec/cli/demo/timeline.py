@@ -15,7 +15,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Span:
+class DemoSpan:
     """The time between two samples."""
 
     first: Sample
@@ -34,7 +34,7 @@ class Span:
         return (last.seconds - first.seconds) / max(1, last.iteration - first.iteration)
 
 
-class Timeline:
+class DemoTimeline:
     """Samples of the cluster, divided into acts by the events that befall it."""
 
     def __init__(self, speeds: Mapping[str, float], length: int) -> None:
@@ -51,10 +51,12 @@ class Timeline:
         return self._samples[-1]
 
     @property
-    def acts(self) -> list[tuple[str, Span]]:
+    def acts(self) -> list[tuple[str, DemoSpan]]:
         """Each act's caption and span. The last is still going on."""
         firsts = list(self._openings.values())
-        return list(zip(self._openings, map(Span, firsts, [*firsts[1:], self.now]), strict=True))
+        return list(
+            zip(self._openings, map(DemoSpan, firsts, [*firsts[1:], self.now]), strict=True)
+        )
 
     def record(self, progress: Progress, workers: Iterable[WorkerInfo]) -> None:
         computed = dict(self.now.computed_bytes)
@@ -66,10 +68,10 @@ class Timeline:
     def begin_act(self, caption: str) -> None:
         self._openings[caption] = self.now
 
-    def between(self, first: float, last: float) -> Span:
+    def between(self, first: float, last: float) -> DemoSpan:
         """Return the shortest span that covers these iterations, as far as they have run."""
         start, stop = (
             bisect_right(self._samples, iteration, key=lambda sample: sample.progress.iteration)
             for iteration in (max(0, first), last)
         )
-        return Span(self._samples[start - 1], self._samples[min(stop, len(self._samples) - 1)])
+        return DemoSpan(self._samples[start - 1], self._samples[min(stop, len(self._samples) - 1)])

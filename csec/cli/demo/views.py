@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.table import Column, Table
 from rich.text import Text
 
-from csec.cli.demo.timeline import Span, Timeline
+from csec.cli.demo.timeline import DemoSpan, DemoTimeline
 from csec.cli.terminal import format_residual
 
 View: TypeAlias = Callable[[bool], None]
@@ -28,7 +28,7 @@ _COLOURS = {"ready": "green", "straggling": "yellow", "unresponsive": "yellow", 
 
 
 @contextmanager
-def open_view(timeline: Timeline) -> Iterator[View]:
+def open_view(timeline: DemoTimeline) -> Iterator[View]:
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_interactive:
         yield _lines(timeline)
@@ -37,7 +37,7 @@ def open_view(timeline: Timeline) -> Iterator[View]:
         yield lambda ended: live.update(picture(timeline, console), refresh=True)
 
 
-def _lines(timeline: Timeline) -> View:
+def _lines(timeline: DemoTimeline) -> View:
     """Print the heading, and return a view that prints each act once it is over."""
     printed = 0
 
@@ -60,7 +60,7 @@ def _line(iterations: str, caption: str, cells: list[str], pace: str = "") -> st
     return f"{iterations:<12}{caption:<19}{shares}  {pace}".rstrip()
 
 
-def picture(timeline: Timeline, console: Console) -> RenderableType:
+def picture(timeline: DemoTimeline, console: Console) -> RenderableType:
     progress = timeline.now.progress
     heading = Text(
         f"iteration {progress.iteration}   residual {format_residual(progress.residual)}   "
@@ -70,7 +70,7 @@ def picture(timeline: Timeline, console: Console) -> RenderableType:
     return Group(_workers(timeline, console), "", _acts(timeline), "", heading)
 
 
-def _workers(timeline: Timeline, console: Console) -> Table:
+def _workers(timeline: DemoTimeline, console: Console) -> Table:
     cells = max(10, min(_WIDEST_HISTORY, console.width - _MARGIN))
     blocks = _ASCII_BLOCKS if console.options.ascii_only else _BLOCKS
     now, stride = timeline.now.progress.iteration, timeline.length / cells
@@ -99,7 +99,7 @@ def _block(share: float, blocks: str) -> str:
     return blocks[math.ceil(min(1, share / _FULL_SHARE) * (len(blocks) - 1))]
 
 
-def _acts(timeline: Timeline) -> Table:
+def _acts(timeline: DemoTimeline) -> Table:
     table = Table(Column("iterations"), Column(width=19), "", box=None, pad_edge=False)
     acts = timeline.acts
     for number, (caption, span) in enumerate(acts, start=1):
@@ -108,10 +108,10 @@ def _acts(timeline: Timeline) -> Table:
     return table
 
 
-def _iterations(span: Span) -> str:
+def _iterations(span: DemoSpan) -> str:
     first, last = span.first.progress.iteration + 1, span.last.progress.iteration
     return f"{first}-{max(first, last)}"
 
 
-def _pace(span: Span) -> str:
+def _pace(span: DemoSpan) -> str:
     return f"{1000 * span.step_seconds:3.0f} ms a step" if span.step_seconds else ""

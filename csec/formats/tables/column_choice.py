@@ -27,7 +27,7 @@ MEMORY_BYTES = 2**26
 
 
 @dataclass(frozen=True)
-class Batch:
+class ColumnBatch:
     """Consecutive rows of a table."""
 
     values: Array
@@ -47,7 +47,7 @@ class Table(ABC):
     notes: Notes
 
     @abstractmethod
-    def batches(self, columns: Sequence[int], text_column: int | None) -> Iterator[Batch]: ...
+    def batches(self, columns: Sequence[int], text_column: int | None) -> Iterator[ColumnBatch]: ...
 
     @abstractmethod
     def text(self, column: int) -> Iterator[Strings]:
@@ -214,7 +214,7 @@ def _spilled(blocks: Iterable[Array], width: int, dtype: np.dtype[np.generic]) -
 
 
 def _complete(
-    batches: Iterable[Batch],
+    batches: Iterable[ColumnBatch],
     table: Table,
     columns: Sequence[int],
     drop_missing: bool,
@@ -222,7 +222,7 @@ def _complete(
 ) -> Iterator[tuple[Array, Array | None]]:
     """Yield the values and words of the rows in which nothing is missing."""
 
-    def refuse(batch: Batch, cells: Array, problem: str) -> FileFault:
+    def refuse(batch: ColumnBatch, cells: Array, problem: str) -> FileFault:
         row, i = divmod(int(cells.argmax()), cells.shape[1])
         place = f"{batch.unit} {batch.numbers[row]}, {column_title(table.labels, columns[i])}"
         return FileFault(f"{place}: {problem}")

@@ -12,7 +12,7 @@ from csec.common.arrays import Array
 from csec.formats.dataset import column_title
 from csec.formats.faults import FileFault, decoding, shown
 from csec.formats.input_file import InputFile, Notes
-from csec.formats.tables.column_choice import Batch, Table, class_words
+from csec.formats.tables.column_choice import ColumnBatch, Table, class_words
 from csec.formats.text.lines import Strings, trimmed
 from csec.formats.text.numbers import are_missing, is_number
 from csec.sources.readers.parquet import data_columns, float_type
@@ -32,11 +32,11 @@ class ColumnarTable(Table):
         self.width = len(names)
         self._parts, self.notes = parts, notes
 
-    def batches(self, columns: Sequence[int], text_column: int | None) -> Iterator[Batch]:
+    def batches(self, columns: Sequence[int], text_column: int | None) -> Iterator[ColumnBatch]:
         for rows, part in self.numbered_parts():
             values = np.column_stack([self.numbers(part[i], i, rows) for i in columns])
             words = None if text_column is None else class_words(as_text(part[text_column]))
-            yield Batch(values, words, "row", rows)
+            yield ColumnBatch(values, words, "row", rows)
 
     def text(self, column: int) -> Iterator[Strings]:
         return (as_text(part[column]) for _, part in self.numbered_parts())

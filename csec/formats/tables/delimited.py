@@ -11,7 +11,7 @@ from csec.common.text import counted
 from csec.formats.dataset import column_title
 from csec.formats.faults import FileFault, shown
 from csec.formats.input_file import InputFile, Notes
-from csec.formats.tables.column_choice import Batch, Table, class_words
+from csec.formats.tables.column_choice import ColumnBatch, Table, class_words
 from csec.formats.tables.layout import COMMENT, TableLayout, find_layout
 from csec.formats.tables.totals import TOTAL, Totals
 from csec.formats.text.cells import SAMPLE_LINES, SEPARATORS, split_rows, without_blank_rows
@@ -29,7 +29,7 @@ class DelimitedTable(Table):
         self._numbers = NumberReader(notes, layout.separator)
         self.labels, self.width = layout.labels, len(layout.positions)
 
-    def batches(self, columns: Sequence[int], text_column: int | None) -> Iterator[Batch]:
+    def batches(self, columns: Sequence[int], text_column: int | None) -> Iterator[ColumnBatch]:
         totals = Totals(self.labels is not None, self.notes)
         for rows, following in pairwise(chain(self._checked_rows(), [None])):
             assert rows is not None
@@ -38,7 +38,7 @@ class DelimitedTable(Table):
             rows, values = rows.where(np.arange(len(rows)) < count), values[:count]
             self._refuse_text(rows, columns, values)
             words = None if text_column is None else class_words(self._cells(rows, [text_column]))
-            yield Batch(values, words, "line", rows.numbers)
+            yield ColumnBatch(values, words, "line", rows.numbers)
 
     def text(self, column: int) -> Iterator[Strings]:
         for rows in self._checked_rows():

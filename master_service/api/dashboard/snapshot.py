@@ -9,10 +9,10 @@ from collections import Counter
 from typing import Any
 
 from csec.info import Progress
-from master_service.api.dashboard.matrices import describe_arrivals, describe_matrices
+from master_service.api.dashboard.matrix_views import describe_arrivals, describe_matrices
 from master_service.api.dashboard.steps import describe_steps
 from master_service.api.gauges import room
-from master_service.jobs.job import Job
+from master_service.jobs.tracked_job import TrackedJob
 from master_service.master import Master
 
 MOST_WORKERS = 256
@@ -56,7 +56,7 @@ def _jobs(master: Master) -> dict[str, Any]:
     }
 
 
-def _job(job: Job) -> dict[str, Any]:
+def _job(job: TrackedJob) -> dict[str, Any]:
     status = job.status(history=True)
     return {
         "id": status.id,

@@ -12,10 +12,10 @@ from master_service.scheduling import events
 from master_service.scheduling.events import Event, Instruction
 from master_service.scheduling.metering import MEASURABLE_BYTES, LinkMeter, RouteMeter
 from master_service.scheduling.simulator.checker import Checker, InvariantError
-from master_service.scheduling.simulator.clock import Arguments, Clock
 from master_service.scheduling.simulator.pipes import Pipe
+from master_service.scheduling.simulator.placing import CodedShards
 from master_service.scheduling.simulator.setting import Code, Fault, Setting
-from master_service.scheduling.simulator.shards import CodedShards
+from master_service.scheduling.simulator.virtual_time import Arguments, Clock
 from master_service.scheduling.simulator.worker import ModelPiece, ModelWorker
 from master_service.scheduling.speeds import Profile, Speed, TroubleRate
 from master_service.scheduling.step import Step

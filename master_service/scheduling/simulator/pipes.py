@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from master_service.scheduling.simulator.clock import Clock
+from master_service.scheduling.simulator.virtual_time import Clock
 
 
 @dataclass(slots=True)

@@ -57,7 +57,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialOutcome:
     """Figures for one step, over all of a trial's. A trial that stalled has none."""
 
     faults: int
@@ -109,7 +109,7 @@ class Hazards:
         self._arm(self._downtime_s, fault, worker, uptime_s, rng)
 
 
-def run(trial: Trial) -> Outcome:
+def run(trial: Trial) -> TrialOutcome:
     setting = trial.setting()
     cluster = Cluster(setting, trial.seed)
     hazards = Hazards(cluster, trial)
@@ -124,15 +124,15 @@ def run(trial: Trial) -> Outcome:
     for _ in range(trial.steps):
         reports.append(cluster.step(timeout_s))
         if reports[-1].seconds == math.inf:
-            return Outcome(hazards.count, stalled=True)
+            return TrialOutcome(hazards.count, stalled=True)
     return _summarise(reports, hazards.count)
 
 
-def _summarise(reports: list[Report], faults: int) -> Outcome:
+def _summarise(reports: list[Report], faults: int) -> TrialOutcome:
     seconds = [report.seconds for report in reports]
     judged = [report for report in reports if report.ideal_s < math.inf]
     ideal_s = sum(report.ideal_s for report in judged)
-    return Outcome(
+    return TrialOutcome(
         faults,
         mean_s=statistics.fmean(seconds),
         median_s=statistics.median(seconds),

@@ -10,9 +10,9 @@ from functools import partial
 from typing import Protocol
 
 from master_service.scheduling.events import Batch, Work
-from master_service.scheduling.simulator.clock import Arguments, Clock
 from master_service.scheduling.simulator.pipes import Pipe
 from master_service.scheduling.simulator.setting import SILENCE_SECONDS, SLOWDOWN, Fault, Setting
+from master_service.scheduling.simulator.virtual_time import Arguments, Clock
 from master_service.scheduling.workload import Workload
 
 # A real worker looks for cancellations and probes between slices of about this long.

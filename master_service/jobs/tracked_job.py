@@ -20,7 +20,7 @@ _HISTORY_POINTS = 400
 _STATE_PREFIX = "state."
 
 
-class Job:
+class TrackedJob:
     """The event loop changes its state, and its own thread its progress."""
 
     def __init__(self, record: JobRecord, directory: Path) -> None:

@@ -17,9 +17,9 @@ from csec.facts import Facts
 from csec.host import files
 from csec.sources import Places, Recipe, Source, open_source
 from master_service import metrics
-from master_service.storage.blocks import StoredRows
 from master_service.storage.checks import Checks, remove_other_checks
 from master_service.storage.records import Coding, CodingRecord, MatrixRecord, SlotRecord
+from master_service.storage.stored_rows import StoredRows
 
 log = logging.getLogger(__name__)
 

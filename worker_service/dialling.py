@@ -31,7 +31,7 @@ class _Absence:
     reported: set[tuple[str, str]] = field(default_factory=set)
 
 
-class Link:
+class Dialler:
     """Opens one session after another, with whichever master the cluster file names, if any."""
 
     def __init__(

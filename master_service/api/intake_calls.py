@@ -24,9 +24,9 @@ from master_service.intake.recipes import store_recipe
 from master_service.intake.uploads import UploadPlan
 from master_service.master import Master
 from master_service.storage.choosing import Wishes
-from master_service.storage.matrix import LABELS_FILE, ROW_LABELS_FILE, StoredMatrix
 from master_service.storage.records import Dimensions
 from master_service.storage.sizing import check_dimensions
+from master_service.storage.stored_matrix import LABELS_FILE, ROW_LABELS_FILE, StoredMatrix
 from master_service.threads import in_own_thread, in_thread_if_large
 
 _PROGRESS_SECONDS = 0.2

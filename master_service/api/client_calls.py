@@ -4,11 +4,11 @@ import asyncio
 
 from csec.errors import InputError
 from csec.transport import messages
-from csec.transport.jobs import attach_fields, read_fields
+from csec.transport.job_fields import attach_fields, read_fields
 from csec.v1 import client_pb2 as pb
 from master_service.api.calls import Context, first, handler, receive, send
 from master_service.api.deletions import Deletions
-from master_service.api.storing import IntakeService, checked_id
+from master_service.api.intake_calls import IntakeService, checked_id
 from master_service.master import Master
 
 

@@ -22,8 +22,8 @@ from csec.sources import Places
 from csec.transport.channels import DEFAULT_ADDRESS, Credentials, read_token
 from master_service.announcing import Announcer
 from master_service.api.access import Access
-from master_service.api.http import serve_http
 from master_service.api.server import serve_grpc
+from master_service.api.web import serve_http
 from master_service.master import Master
 from master_service.threads import start_computing
 

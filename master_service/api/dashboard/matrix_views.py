@@ -9,8 +9,8 @@ from master_service.api.gauges import margins, recodings, workers_spare
 from master_service.cluster.reports import BandStanding, Reporter, source_kind
 from master_service.intake.arrivals import Arrival
 from master_service.master import Master
-from master_service.storage.matrix import CodedMatrix, StoredMatrix
 from master_service.storage.records import Dimensions
+from master_service.storage.stored_matrix import CodedMatrix, StoredMatrix
 
 MOST_MATRICES = 12
 MOST_BANDS = 64

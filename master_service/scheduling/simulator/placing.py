@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from csec.assignment.placement import BandHolders, Room, place
 from master_service.scheduling.simulator.checker import check_moves
-from master_service.scheduling.simulator.clock import Clock
 from master_service.scheduling.simulator.setting import Code, Setting
+from master_service.scheduling.simulator.virtual_time import Clock
 from master_service.scheduling.workload import BandWork
 
 
