@@ -6,7 +6,7 @@ from rich.console import Console
 
 import csec
 from csec.cli.demo import check_answer
-from csec.cli.demo.timeline import Timeline
+from csec.cli.demo.timeline import DemoTimeline
 from csec.cli.demo.views import picture
 from csec.results import PowerIterationResult
 
@@ -31,7 +31,7 @@ def test_the_picture_shows_the_work_moving():
     def worker(name, computed_bytes):
         return csec.WorkerInfo(name, "ready", 1, 1, 1, 1, 1, computed_bytes)
 
-    timeline = Timeline({"a": 10, "b": 30}, length=40)
+    timeline = DemoTimeline({"a": 10, "b": 30}, length=40)
     for step in range(1, 21):
         timeline.record(csec.Progress(step, 0.1, step), [worker("a", step), worker("b", 9 * step)])
     timeline.begin_act("b is killed")
