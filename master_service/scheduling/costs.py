@@ -85,3 +85,10 @@ def batching_pays(time: float, workers: int, answers: int, workload: Workload) -
     uncovered_s = max(0.0, size / workload.rate.expected - time * workers / answers)
     saved_s = (answers - 2 * workers) * workload.message_s
     return saved_s > uncovered_s + workload.trouble * time / workers / 2
+
+
+def moving_s(size: float, workload: Workload) -> float:
+    """Return what the master and its link spend on handing `size` shards of work to others."""
+    workers = workload.threshold if workload.grouped else 1
+    operand_s = size * workload.traffic.out_per_shard / workload.rate.expected
+    return workers * (workload.answer_cost_s + operand_s)

@@ -375,10 +375,13 @@ class Step:
         # Moving a piece that has not been started wastes only a message. One that has been started
         # is computed twice, and a new group wastes more, so those must gain more than noise.
         margin = JITTER_SECONDS if started or self._workload.grouped else 0.0
-        answers = self._workload.threshold if self._workload.grouped else 1
-        to_beat = lane.finish(now) - margin - answers * self._workload.answer_cost_s
+        finish = lane.finish(now)
         for piece in lane.queue if started else lane.queue[:0:-1]:
             chunk, stand_ins = piece.chunk, self._stand_ins(lane, piece, others)
+            moving_s = costs.moving_s(chunk.size, self._workload)
+            if moving_s > lane.duration(chunk) + 3 * lane.lateness(now):
+                continue  # the link would take longer over it than this worker will
+            to_beat = finish - margin - moving_s
             if not stand_ins or any(self._if_given(o, chunk, now) >= to_beat for o in stand_ins):
                 continue
             if started and lane.lateness(now) > JITTER_SECONDS + lane.network_grace_s:

@@ -46,8 +46,9 @@ def test_a_matrix_with_few_rows_gets_fewer_bands(client, rng):
 
 
 def test_a_worker_is_sent_only_the_part_of_the_operand_that_its_rows_touch(calm, client, rng):
-    X = sparse.diags_array([1.0, 2.0, 3.0], offsets=[-1, 0, 1], shape=(50_000, 50_000)).tolil()
-    X[20_000:30_000] = 0
+    X = sparse.diags_array([1.0, 2.0, 3.0], offsets=[-1, 0, 1], shape=(50_000, 50_000)).tocsr()
+    X.data[X.indptr[20_000] : X.indptr[30_000]] = 0
+    X.eliminate_zeros()
     A, w = client.upload(X.tocsr(), threshold=1), rng.standard_normal(50_000)
     sent = metric(calm.http, "csec_moved_bytes_total", kind="task")
     assert_product(A.with_schedule(policy="cyclic", deadline=1e6), X.tocsr(), w)
