@@ -34,8 +34,10 @@ def test_its_matrices_results_and_checkpoints_open_and_no_shard_moves(rig, relea
     check_results([client.job(job).result() for job in finished])
     for job in map(client.job, unfinished):
         assert next(s for s in job.watch() if s.state == "waiting").iteration >= 2
-    for worker in workers:
+    # Today's workers return first. With only the release's, PageRank would need a second matrix.
+    for count, worker in enumerate(reversed(workers), 1):
         worker.resume()
+        client.wait_for_workers(count)
 
     check_results([client.job(job).result(timeout=120) for job in unfinished])
     client.wait_for_workers(4)
