@@ -372,21 +372,24 @@ class Step:
     def _relieve(self, lane: Lane, others: IdleLanes | Ranking, now: float) -> bool:
         """Hand one of a lane's pieces to others, if they would finish it sooner."""
         started = len(lane.queue) == 1
-        # Moving a piece that has not been started wastes only a message. One that has been started
-        # is computed twice, and a new group wastes more, so those must gain more than noise.
-        margin = JITTER_SECONDS if started or self._workload.grouped else 0.0
-        finish = lane.finish(now)
+        finish, lateness, behind = lane.finish(now), lane.lateness(now), 0.0
         for piece in lane.queue if started else lane.queue[:0:-1]:
             chunk, stand_ins = piece.chunk, self._stand_ins(lane, piece, others)
+            behind += chunk.size
             moving_s = costs.moving_s(chunk.size, self._workload)
-            if moving_s > lane.duration(chunk) + 3 * lane.lateness(now):
+            if moving_s > lane.duration(chunk) + 3 * lateness:
                 continue  # the link would take longer over it than this worker will
-            to_beat = finish - margin - moving_s
+            to_beat = finish - moving_s
+            # Moving a piece that has not been begun wastes only a message. One that may have been
+            # is computed twice, and a new group wastes more, so those must gain more than noise.
+            begins = lane.since + lane.pace * (lane.queued - behind)
+            if started or self._workload.grouped or begins < now + JITTER_SECONDS:
+                to_beat -= JITTER_SECONDS + (3 * lateness if lateness < JITTER_SECONDS else 0.0)
             if not stand_ins or any(self._if_given(o, chunk, now) >= to_beat for o in stand_ins):
                 continue
-            if started and lane.lateness(now) > JITTER_SECONDS + lane.network_grace_s:
+            if started and lateness > JITTER_SECONDS + lane.network_grace_s:
                 self._cut_off(lane, now)
-            elif started and lane.lateness(now) > JITTER_SECONDS:
+            elif started and lateness > JITTER_SECONDS:
                 lane.overdue = True
             piece.relied_on.discard(lane.worker)
             if isinstance(others, Ranking):
