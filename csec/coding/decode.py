@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,9 +37,9 @@ class Decoder:
         squares = inverse * inverse
         return cls(inverse, math.sqrt(max(squares.sum(axis=0).max(), squares.sum(axis=1).max())))
 
-    def suits(self, dtype: np.dtype[np.generic]) -> bool:
+    def suits(self, dtype: np.dtype[Any]) -> bool:
         """Say whether results of this type would keep their accuracy."""
-        return self.amplification <= _MOST_AMPLIFICATION[np.finfo(dtype.name).bits]
+        return self.amplification <= _MOST_AMPLIFICATION[np.finfo(dtype).bits]
 
     def decode(self, answers: Sequence[Array], out: Array) -> None:
         """From one [stripes, k] answer a shard, write the results to `out`, [stripes, L, k]."""

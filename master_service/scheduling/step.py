@@ -87,7 +87,7 @@ class Step:
 
         self._outbox = Outbox()
         self._instructions: list[Instruction] = []
-        self._reviewed_at = -math.inf
+        self._reviewed_at = self._no_moves_until = -math.inf
         self._review_at = self._wake_at = math.inf
         self.predicted_s = 0.0
         """How long the plan should take. Known after `Started`."""
@@ -154,6 +154,8 @@ class Step:
         for turn, (lane, size) in enumerate(sizes.items()):
             self._await_task(lane, size, now + turn * self._workload.message_s)
         self.predicted_s = max(lane.finish(now) for lane in lanes) - now
+        if self.predicted_s < JITTER_SECONDS:  # a move can gain only from a worker that is late
+            self._no_moves_until = now + JITTER_SECONDS
         for lane in lanes:
             lane.deadline = self._allow(lane, now, self.predicted_s, len(lane.queue))
         if self._adaptive and not self._short:
@@ -188,7 +190,7 @@ class Step:
         if len(answer.pieces) > 1:
             self._allow_for_answers(lane, 1)
         if self._adaptive:  # it may be idle now, or a quicker pace may bring its deadline nearer
-            self._review_by(self._deadline(lane) if lane.queue else now)
+            self._review_by(self._deadline(lane) if lane.queue else max(now, self._no_moves_until))
         for piece in pieces:
             self._count_answer(piece, worker, now)
 
