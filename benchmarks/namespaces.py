@@ -1,14 +1,13 @@
 """Hosts on one machine, as Linux network namespaces joined by links of limited speed.
 
-It needs root, iproute2 and, for delay, Debian's vde-wirefilter and vdeplug. Everything happens
-inside namespaces with no way out, and goes when the benchmark ends.
+It needs root and iproute2. Everything happens inside namespaces with no way out, and goes when the
+benchmark ends.
 
 Run as a module, `HOST MODULE ARGUMENT...` runs another module on a host.
 """
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -91,20 +90,18 @@ class Network:
         self._delay(shape.delay_ms)
 
     def _delay(self, milliseconds: float) -> None:
-        """Lead the master's link through wirefilter, or straight to the switch."""
+        """Lead the master's link through a delay line, or straight to the switch."""
         if self._delay_line:
-            os.killpg(self._delay_line.pid, signal.SIGKILL)
+            self._delay_line.kill()
             self._delay_line.wait()
             self._delay_line = None
             wait_until(lambda: "a tap is left" if self._taps() else None, 10)
         _run("switch", f"ip link set to-{MASTER} master {'near' if milliseconds else 'main'}")
         if not milliseconds:
             return
-        if not all(map(shutil.which, ("dpipe", "vde_plug", "wirefilter"))):
-            raise SystemExit("delay needs Debian's vde-wirefilter and vdeplug")
-        line = f"dpipe vde_plug tap://tap0 = wirefilter -d {milliseconds} = vde_plug tap://tap1"
-        self._delay_line = subprocess.Popen([*on_host("switch"), *line.split()], process_group=0)
-        wait_until(lambda: None if self._taps() == 2 else "wirefilter has not started", 10)
+        line = (sys.executable, "-m", "benchmarks.delay_line", "tap0", "tap1", str(milliseconds))
+        self._delay_line = subprocess.Popen([*on_host("switch"), *line])
+        wait_until(lambda: None if self._taps() == 2 else "the delay line has not started", 10)
         _run("switch", "ip link set tap0 up master near", "ip link set tap1 up master main")
 
     def _taps(self) -> int:
