@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from csec.info import WorkerInfo, WorkerState
 from master_service.cluster.holding import Holding
 from master_service.cluster.orders import Flush, Order, Probe, Task
+from master_service.scheduling.lanes import JITTER_SECONDS
 from master_service.scheduling.metering import RouteMeter
 from master_service.scheduling.speeds import Speed
 
@@ -75,6 +76,7 @@ class Link:
         self._orders: deque[Order] = deque()
         self._finished_steps: list[int] = []
         self._probed_at: float | None = None
+        self._doubted_delay_s: float | None = None
         self._wakeup = asyncio.Event()
 
     @property
@@ -140,9 +142,20 @@ class Link:
             self.send(Probe())
 
     def probed(self, computing_s: float) -> None:
-        if self._probed_at is not None:
-            self.route.record_latency(time.monotonic() - self._probed_at - computing_s)
-        self._probed_at = None
+        """Take the round trip from a probe's answer.
+
+        A worker that stalled looks like one that is far away, and most probes go to such workers.
+        So a long delay is not believed until the next probe, sent at once, has it too.
+        """
+        if self._probed_at is None:
+            return
+        delay_s, self._probed_at = time.monotonic() - self._probed_at - computing_s, None
+        first_s, self._doubted_delay_s = self._doubted_delay_s, None
+        if first_s is None and delay_s > JITTER_SECONDS:
+            self._doubted_delay_s = delay_s
+            self.probe()
+        else:
+            self.route.record_latency(min(delay_s, first_s or delay_s))
 
     def finish(self, step: int) -> None:
         """Note that a step is over, and withdraw those of its tasks that have not left."""

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from master_service.scheduling.lanes import JITTER_SECONDS
 from master_service.scheduling.workload import Rate, Route
 
 Direction: TypeAlias = Literal["out", "back"]
@@ -32,7 +33,8 @@ _WORKER_TRIAL_SECONDS, _MASTER_TRIAL_SECONDS = 60.0, 300.0
 # many times what the master's link explains, and this much longer, shows a slow link.
 _LATE_FACTOR, _LATE_SECONDS = 1.5, 0.02
 # Measuring costs a message from each worker. Transfers too short to matter are measured this often.
-_SHORT_SECONDS, _REFRESH_SECONDS = 0.02, 2.0
+# Any longer one earns a worker grace for dropped packets, and only its receipt ends that early.
+_SHORT_SECONDS, _REFRESH_SECONDS = 0.8 * JITTER_SECONDS, 2.0
 
 
 class RouteMeter:

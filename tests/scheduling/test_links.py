@@ -1,10 +1,13 @@
 """Steps across simulated links: eight workers that read 250 MB/s, on links of 400 Mbit/s."""
 
 import statistics
+from types import SimpleNamespace
 
 import pytest
 
 from csec.schedule import POLICIES, Schedule
+from master_service.cluster import link as link_module
+from master_service.scheduling.lanes import JITTER_SECONDS
 from master_service.scheduling.metering import LinkMeter, RouteMeter
 from master_service.scheduling.simulator.cluster import Cluster
 from master_service.scheduling.simulator.setting import Fault, Setting
@@ -112,3 +115,33 @@ def test_the_meter_tells_a_slow_link_from_the_masters_and_from_one_pause():
     assert slow.route(20).rate == (1e6, 1e6)
     assert paused.route(20).rate == (float("inf"), 5e5)
     assert others[0].route(20).rate == (float("inf"), float("inf"))
+
+
+@pytest.mark.parametrize("round_trip", [0.001, 0.2])
+def test_a_stall_is_not_taken_for_a_long_round_trip(monkeypatch, round_trip):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(link_module, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    link = link_module.Link("w", "instance", 2**30, 1, 1e9)
+    probes = []
+    link.send = probes.append
+    for _ in range(5):
+        link.probe()
+        clock.now += 10  # it is frozen
+        for _ in range(10):
+            if probes:
+                probes.pop()
+                clock.now += round_trip + 0.05
+                link.probed(computing_s=0.05)
+        assert not probes
+        assert link.route.route(clock.now).longest_latency_s == pytest.approx(round_trip)
+    assert link.route.route(clock.now).latency_s == pytest.approx(round_trip)
+
+
+def test_every_transfer_that_earns_grace_is_confirmed():
+    meter, route = LinkMeter(), RouteMeter()
+    for second in range(5):
+        meter.sending(route, MIB, second)
+        meter.received(route, second + MIB / LINK)
+        meter.settle(second + 0.5)
+    assert meter.wants_receipts(LINK * JITTER_SECONDS, now=5)
+    assert not meter.wants_receipts(0.6 * LINK * JITTER_SECONDS, now=5)
