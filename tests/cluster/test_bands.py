@@ -107,7 +107,8 @@ class TestLosingWorkers:
     """One cluster of small workers, which each test leaves with fewer."""
 
     @pytest.fixture(scope="class")
-    def rig(self):
+    @classmethod
+    def rig(cls):
         with Rig() as rig:
             rig.start_master()
             rig.workers = rig.add_workers(6, "--memory", "1MB")

@@ -32,12 +32,18 @@ def test_generated_stubs_are_enough_for_a_client(calm):
     assert all(name.startswith("csec.v1") for name in imported if name.startswith("csec."))
 
 
-def test_the_readme_s_program_runs_as_printed():
+def test_the_readme_s_programs_run_as_printed(tmp_path):
     readme = (EXAMPLES.parent / "README.md").read_text(encoding="utf-8")
-    (program,) = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)
-    program += "print(np.linalg.eigvalsh(X)[:-4:-1])"
-    finished = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    uploading, attaching = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)
+    known = (
+        "print(np.linalg.eigvalsh(X)[:-4:-1])",
+        "print(np.linalg.lstsq(np.c_[points, np.ones(len(y))], y)[0][:3])",
+    )
+    command = [sys.executable, "-c", "\n".join([uploading, attaching, *known])]
+    finished = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert finished.returncode == 0, finished.stderr
-    *checks, found, expected = finished.stdout.splitlines()
-    assert checks == ["True", "True"]
-    np.testing.assert_allclose(*(np.fromstring(s[1:-1], sep=" ") for s in (found, expected)))
+    lines = finished.stdout.splitlines()
+    assert lines[:2] == ["True", "True"]
+    eigenvalues, fit, predicted, *expected = (np.fromstring(s[1:-1], sep=" ") for s in lines[2:])
+    np.testing.assert_allclose([eigenvalues, fit], expected, rtol=1e-6)
+    np.testing.assert_allclose(predicted, np.sin(0.5), atol=0.01)

@@ -68,7 +68,8 @@ class TestMildDamage:
     """Damage far below the worst that rounding could do to a long sum."""
 
     @pytest.fixture(scope="class")
-    def rig(self):
+    @classmethod
+    def rig(cls):
         with Rig() as rig:
             rig.start_master()
             rig.start_worker(name="honest")
