@@ -176,6 +176,9 @@ class Step:
         if (lane := self._lanes.get(worker)) and lane.loading_s:
             lane.since = now
             lane.loaded()
+            # The allowance for a task on its way is of no more use.
+            computing_s = max(self.predicted_s, lane.finish(now) - now)
+            lane.deadline = self._allow(lane, now, computing_s, len(lane.queue))
             self._review_by(self._deadline(lane))
 
     def _answered(self, answer: events.Answered, now: float) -> None:

@@ -7,11 +7,13 @@ import pytest
 
 from csec.schedule import POLICIES, Schedule
 from master_service.cluster import link as link_module
+from master_service.scheduling import events
 from master_service.scheduling.lanes import JITTER_SECONDS
 from master_service.scheduling.metering import LinkMeter, RouteMeter
 from master_service.scheduling.simulator.cluster import Cluster
 from master_service.scheduling.simulator.setting import Fault, Setting
-from master_service.scheduling.workload import Traffic
+from master_service.scheduling.step import Step
+from master_service.scheduling.workload import BandWork, Offer, Rate, Traffic, Workload
 
 LINK, MIB = 50e6, 1 << 20
 DENSE = {"speeds": (250e6 / (128 * MIB),) * 8, "threshold": 4}
@@ -76,6 +78,17 @@ def test_a_frozen_worker_costs_one_step_even_when_links_are_busy(work):
     first, second = cluster.step(), cluster.step()
     assert first.seconds < 1.5 * reports[-1].seconds
     assert second.workers == 7
+
+
+def test_a_receipt_ends_the_allowance_for_the_operand():
+    traffic, rate = Traffic(out_per_worker=MIB), Rate(LINK, LINK)
+    workload = Workload((BandWork(range(60)),), 1, latency_s=0, traffic=traffic, rate=rate)
+    offers = {worker: Offer(0.5, {0: worker}) for worker in range(2)}
+    step = Step(Schedule("heterogeneous"), workload, offers)
+    step.handle(events.Started(), 0)
+    step.handle(events.Loaded(0), 0.02)
+    asked = step.handle(events.Woken(), 3.3)  # each has a second's work, and is allowed three
+    assert [each for each in asked if isinstance(each, events.CutOff)] == [events.CutOff(0)]
 
 
 class TestACalmCluster:
