@@ -75,6 +75,8 @@ class Lane:
     """While it waits for a task, the latest that this should reach it."""
     loading_s: float = 0.0
     """How much of that wait is beyond a typical round trip."""
+    task_in_flight: bool = False
+    """Whether more work, with a long operand, was sent while it was busy and is yet to arrive."""
     batch: float = 0.0
     """The work that it will answer in its first message, if that is more than one piece."""
     queue: list[Piece] = field(default_factory=list)
@@ -108,7 +110,8 @@ class Lane:
     @property
     def network_grace_s(self) -> float:
         """Lateness that means nothing either, while its bytes are among those that fill a link."""
-        return RETRANSMISSION_SECONDS if self.loading_s + self.transit_s > JITTER_SECONDS else 0.0
+        on_the_link = self.task_in_flight or self.loading_s + self.transit_s > JITTER_SECONDS
+        return RETRANSMISSION_SECONDS if on_the_link else 0.0
 
     def duration(self, chunk: Chunk) -> float:
         return self.pace * chunk.size

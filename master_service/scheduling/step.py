@@ -173,13 +173,17 @@ class Step:
                 self._allow_for_answers(lane, pieces)
 
     def _loaded(self, worker: int, now: float) -> None:
-        if (lane := self._lanes.get(worker)) and lane.loading_s:
+        """Every task sent to a worker has arrived, so the allowances for their way end."""
+        lane = self._lanes.get(worker)
+        if lane is None or not (lane.loading_s or lane.task_in_flight):
+            return
+        if lane.loading_s or (lane.queue and lane.lateness(now)):  # it had nothing to compute
             lane.since = now
-            lane.loaded()
-            # The allowance for a task on its way is of no more use.
-            computing_s = max(self.predicted_s, lane.finish(now) - now)
-            lane.deadline = self._allow(lane, now, computing_s, len(lane.queue))
-            self._review_by(self._deadline(lane))
+        lane.loaded()
+        lane.task_in_flight = False
+        computing_s = max(self.predicted_s, lane.finish(now) - now)
+        lane.deadline = self._allow(lane, now, computing_s, len(lane.queue))
+        self._review_by(self._deadline(lane))
 
     def _answered(self, answer: events.Answered, now: float) -> None:
         lane, worker = self._lanes.get(answer.worker), answer.worker
@@ -433,6 +437,8 @@ class Step:
         size = self._send(lane, piece.chunk.size, now)
         if not lane.queue:
             self._await_task(lane, size, now)
+        elif size and self._wire.is_full(now):
+            lane.task_in_flight = True
         self._outbox.assign(lane, piece, position=1, relied_on=self._trusts(lane.worker))
         lane.deadline = self._allow(lane, now, lane.finish(now) - now, len(lane.queue))
 

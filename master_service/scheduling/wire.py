@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from master_service.scheduling.lanes import JITTER_SECONDS
 from master_service.scheduling.metering import MEASURABLE_BYTES
 from master_service.scheduling.workload import Rate, Route, Workload
 
@@ -37,6 +38,10 @@ class Wire:
             max(expected, now) + size / self._rate.expected,
             max(longest, now) + size / self._rate.least,
         )
+
+    def is_full(self, now: float) -> bool:
+        """Return whether enough is in flight to hold up a task, or to have packets dropped."""
+        return self._large_out and self._clear_at.longest > now + JITTER_SECONDS
 
     def until_started(self, route: Route, size: float, now: float, sent: bool = False) -> Delay:
         """Return how long a worker waits for a task of `size` bytes, with the round trip.

@@ -88,7 +88,26 @@ def test_a_receipt_ends_the_allowance_for_the_operand():
     step.handle(events.Started(), 0)
     step.handle(events.Loaded(0), 0.02)
     asked = step.handle(events.Woken(), 3.3)  # each has a second's work, and is allowed three
-    assert [each for each in asked if isinstance(each, events.CutOff)] == [events.CutOff(0)]
+    assert cut_off(asked) == [0]
+
+
+def test_a_busy_worker_is_not_cut_off_while_more_work_is_on_its_way_to_it():
+    traffic, rate = Traffic(out_per_shard=LINK / 2), Rate(LINK, LINK)
+    workload = Workload((BandWork(range(6000)),), 1, latency_s=0, traffic=traffic, rate=rate)
+    step = Step(Schedule(), workload, {worker: Offer(1.0, {0: worker}) for worker in range(3)})
+    step.handle(events.Started(), 0)
+    for event in (events.Loaded(0), events.Loaded(1), events.Lost(2)):
+        step.handle(event, 0.5)
+    step.handle(
+        events.Woken(), 0.501
+    )  # the lost worker's rows, and their operand, go to the others
+    assert cut_off(step.handle(events.Woken(), 0.65)) == []
+    assert cut_off(step.handle(events.Loaded(0), 0.66)) == []
+    assert cut_off(step.handle(events.Woken(), 0.76)) == [0]
+
+
+def cut_off(instructions):
+    return [each.worker for each in instructions if isinstance(each, events.CutOff)]
 
 
 class TestACalmCluster:
