@@ -118,6 +118,8 @@ class Lane:
 
     def lateness(self, now: float) -> float:
         """How long overdue its next answer is."""
+        if not self.queue:  # relieving one member of a group can empty the others' queues
+            return 0.0
         computing_s = self.pace * max(self.batch, self.queue[0].chunk.size)
         return max(0.0, now - max(self.since, self.loaded_by) - computing_s - self.transit_s)
 

@@ -177,7 +177,7 @@ class Step:
         lane = self._lanes.get(worker)
         if lane is None or not (lane.loading_s or lane.task_in_flight):
             return
-        if lane.loading_s or (lane.queue and lane.lateness(now)):  # it had nothing to compute
+        if lane.loading_s or lane.lateness(now):  # it had nothing to compute
             lane.since = now
         lane.loaded()
         lane.task_in_flight = False

@@ -2,15 +2,18 @@
 
 import dataclasses
 import os
+import random
 
 import pytest
 
+from csec.schedule import Schedule
 from master_service.scheduling import events
 from master_service.scheduling.simulator import chaos
 from master_service.scheduling.simulator.checker import InvariantError
 from master_service.scheduling.simulator.cluster import Cluster
 from master_service.scheduling.simulator.setting import Fault, Setting
 from master_service.scheduling.step import Step
+from master_service.scheduling.workload import BandWork, Offer, Workload
 
 SEEDS = int(os.environ.get("CSEC_SEEDS", "2500"))
 BATCH = 500
@@ -24,6 +27,23 @@ def test_every_step_keeps_its_invariants_and_ends(first):
         except BaseException as error:  # which includes the test timing out
             error.add_note(f"Seed {seed} failed. Replay it: python -m {chaos.__name__} {seed}")
             raise
+
+
+def test_a_grouped_step_ends_however_erratically_its_workers_answer():
+    """Unlike the simulator's workers, these keep to no speed, as on an overloaded machine."""
+    for seed in range(1500):
+        rng, now, decoded = random.Random(seed), 0.0, []
+        workload = Workload((BandWork(range(600)),), rng.choice([2, 3]), grouped=True)
+        offers = {w: Offer(10 ** rng.uniform(1, 2.5), {0: w}) for w in range(7)}
+        step = Step(Schedule(deadline=20), workload, offers)
+        step.handle(events.Started(), now)
+        while not step.done:
+            now += rng.expovariate(200)
+            worker = rng.choice([w for w in offers if step.pending(w)])
+            answer = events.Answered(worker, step.pending(worker)[:1], rng.expovariate(200))
+            asked = step.handle(rng.choice([answer, events.Woken()]), now)
+            decoded += [row for i in asked if isinstance(i, events.Decode) for row in i.rows]
+        assert sorted(decoded) == list(range(600)), seed
 
 
 def test_a_seed_replays_exactly():
