@@ -45,5 +45,6 @@ def test_the_readme_s_programs_run_as_printed(tmp_path):
     lines = finished.stdout.splitlines()
     assert lines[:2] == ["True", "True"]
     eigenvalues, fit, predicted, *expected = (np.fromstring(s[1:-1], sep=" ") for s in lines[2:])
-    np.testing.assert_allclose([eigenvalues, fit], expected, rtol=1e-6)
+    np.testing.assert_allclose(eigenvalues, expected[0])
+    np.testing.assert_allclose(fit, expected[1], rtol=1e-6)
     np.testing.assert_allclose(predicted, np.sin(0.5), atol=0.01)

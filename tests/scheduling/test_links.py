@@ -98,9 +98,8 @@ def test_a_busy_worker_is_not_cut_off_while_more_work_is_on_its_way_to_it():
     step.handle(events.Started(), 0)
     for event in (events.Loaded(0), events.Loaded(1), events.Lost(2)):
         step.handle(event, 0.5)
-    step.handle(
-        events.Woken(), 0.501
-    )  # the lost worker's rows, and their operand, go to the others
+    # The lost worker's rows, and their operand, go to the others.
+    step.handle(events.Woken(), 0.501)
     assert cut_off(step.handle(events.Woken(), 0.65)) == []
     assert cut_off(step.handle(events.Loaded(0), 0.66)) == []
     assert cut_off(step.handle(events.Woken(), 0.76)) == [0]
